@@ -1,0 +1,13 @@
+import type { Config } from 'jest';
+
+const config: Config = {
+  roots: ['<rootDir>/packages', '<rootDir>/examples'],
+  testMatch: ['**/test/**/*.test.ts'],
+  modulePathIgnorePatterns: ['/dist/'],
+  transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/packages/harness/tsconfig.jest.json' }] },
+  moduleNameMapper: { '^@cacheweave/([a-z]+)$': '<rootDir>/packages/$1/src' },
+  maxWorkers: '100%',
+  testTimeout: 30_000,
+};
+
+export default config;

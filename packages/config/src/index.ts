@@ -1,0 +1,4 @@
+export { Config, type ConfigOptions } from './config';
+export { CacheweaveError, type Problem } from './errors';
+export { nearest } from './spelling';
+export { duration, parseDuration, size, type Duration } from './units';
