@@ -1,1 +1,10 @@
-export {};
+export type { Application } from './application';
+export { defineAspect, type Aspect, type Method, type Site } from './aspect';
+export { all, optional, tagged, valueOf, type Claim, type QualifiedClaim, type ValueOf } from './claims';
+export { ConfigSource } from './config-source';
+export { App, Component, DefaultComponent, Inject, Module, Profile, Provides, Root, Tag } from './decorators';
+export type { ModuleOptions, OnClass, OnMethod, OnParameter } from './decorators';
+export { override, type Override } from './provider';
+export { defineComponent, type ComponentKind, type PlanContext, type Recipe } from './recipe';
+export { start, type StartOptions } from './start';
+export { token, type Class, type Token } from './tokens';

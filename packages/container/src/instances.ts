@@ -1,0 +1,196 @@
+/*
+ * tsyringe holds every instance and resolves every dependency. It cannot await a factory, order a release or
+ * replace an instance, so this class decides when each is made and unmade. A refresh builds into a child
+ * container, and the application sees none of it until all of it has been initialised.
+ */
+import { CacheweaveError, type Problem } from '@cacheweave/config';
+import type { DependencyContainer, InjectionToken } from 'tsyringe';
+import { dependencyCycle } from './diagnosis';
+import { bindingsOf, type Binding, type Graph, type Node } from './graph';
+import { Rank } from './provider';
+import type { Class } from './tokens';
+import { weave } from './weaver';
+
+/** Registered with tsyringe as it is: it keeps every registration for good, so a refresh updates this one. */
+interface Holder {
+  useValue: unknown;
+  /** False for what is borrowed, and for a factory that returns another component. */
+  isOwned: boolean;
+}
+
+interface Build {
+  readonly container: DependencyContainer;
+  readonly replacing: ReadonlySet<Node>;
+  readonly made: Map<Node, Holder>;
+  readonly underWay: Set<Node>;
+}
+
+export class Instances {
+  /** In the order of first creation, which is dependency order. */
+  private readonly held = new Map<Node, Holder>();
+  private readonly seen = new WeakSet<object>();
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly container: DependencyContainer,
+  ) {}
+
+  has(node: Node): boolean {
+    return this.held.has(node);
+  }
+
+  async start(roots: readonly Node[]): Promise<void> {
+    for (const [node, holder] of await this.build(roots, this.container, new Set()))
+      this.publish(node, holder);
+  }
+
+  async refresh(targets: readonly Node[]): Promise<void> {
+    const replacing = new Set(targets);
+    const direct = (node: Node) =>
+      bindingsOf(node).flatMap(({ wrappers, nodes }) => (wrappers.includes('valueOf') ? [] : nodes));
+    for (const node of this.held.keys())
+      if (direct(node).some((each) => replacing.has(each))) replacing.add(node);
+    const retired = new Map<Node, Holder>();
+    for (const [node, fresh] of await this.build(
+      [...replacing],
+      this.container.createChildContainer(),
+      replacing,
+    )) {
+      const holder = this.held.get(node);
+      if (!holder) {
+        this.container.register(node.key, fresh);
+        this.publish(node, fresh);
+      } else if (holder.useValue !== fresh.useValue) {
+        retired.set(node, { ...holder });
+        Object.assign(holder, fresh);
+      }
+    }
+    throwUnreleased(await release(retired));
+  }
+
+  async stop(): Promise<void> {
+    throwUnreleased(await release(this.held));
+  }
+
+  resolve({ wrappers: [wrapper, ...wrappers], nodes }: Binding, container = this.container): unknown {
+    if (wrapper === 'all') return nodes.map((node) => this.resolve({ wrappers, nodes: [node] }, container));
+    if (wrapper === 'valueOf') return { get: () => this.resolve({ wrappers, nodes }) };
+    const [node] = nodes;
+    return node && (wrapper ? this.resolve({ wrappers, nodes }, container) : container.resolve(node.key));
+  }
+
+  /** Lets users resolve a component from the tsyringe container by its token. */
+  private publish(node: Node, holder: Holder): void {
+    this.held.set(node, holder);
+    if (node.provider.rank === Rank.Parent) return;
+    for (const token of node.provider.tokens) {
+      if (!this.graph.catalog.best({ token, tags: [] }).includes(node.provider)) continue;
+      this.container.register(token as InjectionToken, { useToken: node.key });
+    }
+  }
+
+  private async build(
+    nodes: readonly Node[],
+    container: DependencyContainer,
+    replacing: ReadonlySet<Node>,
+  ): Promise<Map<Node, Holder>> {
+    const build: Build = { container, replacing, made: new Map(), underWay: new Set() };
+    try {
+      for (const node of nodes) await this.ensure(node, build);
+      return build.made;
+    } catch (error) {
+      // The failure that stopped the build is the one to report, whatever else fails on the way out.
+      await release(build.made);
+      throw error;
+    }
+  }
+
+  private async ensure(node: Node, build: Build): Promise<void> {
+    if (build.made.has(node) || (this.held.has(node) && !build.replacing.has(node))) return;
+    if (build.underWay.has(node)) {
+      throw new CacheweaveError(
+        dependencyCycle([...build.underWay, node].map(({ provider }) => provider.name)),
+      );
+    }
+    build.underWay.add(node);
+    await this.ensureDependencies(node, build);
+    const { provider } = node;
+    const resolveAll = (bindings: readonly Binding[]) =>
+      bindings.map((each) => this.resolve(each, build.container));
+    const [instance] = await attempt(node, 'could not be created', async () => {
+      const made = node.recipe?.create(...resolveAll(node.parameters));
+      const value: unknown = provider.isFactory || made instanceof Promise ? await made : made;
+      if (value === undefined || value === null) throw new Error('it gave no value');
+      return [value];
+    });
+    const isObject = typeof instance === 'object' || typeof instance === 'function';
+    const isOwned = !provider.isBorrowed && !(isObject && this.seen.has(instance));
+    if (isObject) this.seen.add(instance);
+    if (isObject && isOwned) {
+      const type: unknown = (Object.getPrototypeOf(instance) as object | null)?.constructor;
+      this.graph.replan(node, (typeof type === 'function' ? type : Object) as Class);
+      await this.ensureDependencies(node, build);
+      await attempt(node, 'could not be initialised', async () => {
+        weave(
+          instance,
+          node.aspects.map((use) => ({ ...use, dependencies: resolveAll(use.bindings) })),
+        );
+        await callHook(instance, 'init');
+      });
+    }
+    const holder = { useValue: instance, isOwned };
+    build.container.register(node.key, holder);
+    build.made.set(node, holder);
+    build.underWay.delete(node);
+  }
+
+  private async ensureDependencies(node: Node, build: Build): Promise<void> {
+    for (const dependency of bindingsOf(node).flatMap(({ nodes }) => nodes))
+      await this.ensure(dependency, build);
+  }
+}
+
+function callHook(instance: unknown, name: 'init' | 'release'): unknown {
+  const hook = (instance as Record<string, unknown>)[name];
+  return typeof hook === 'function' ? hook.call(instance) : undefined;
+}
+
+function failure({ provider }: Node, what: string, cause: unknown): Problem {
+  const reason = (cause as Partial<Error> | undefined)?.message ?? String(cause);
+  return {
+    code: 'COMPONENT_FAILED',
+    message: `${provider.name} ${what}: ${reason}`,
+    fix: 'mend that cause.',
+  };
+}
+
+async function attempt<T>(node: Node, what: string, step: () => Promise<T>): Promise<T> {
+  try {
+    return await step();
+  } catch (cause) {
+    throw new CacheweaveError(failure(node, what, cause), { cause });
+  }
+}
+
+/** Releases in reverse order. One that fails does not keep the rest from being released. */
+async function release(holders: ReadonlyMap<Node, Holder>): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (const [node, { useValue, isOwned }] of [...holders].reverse()) {
+    if (!isOwned) continue;
+    const custom = node.provider.release;
+    const own = () => (custom ? custom(useValue as never) : callHook(useValue, 'release'));
+    for (const step of [own, () => node.recipe?.release?.(useValue as object)]) {
+      try {
+        await step();
+      } catch (cause) {
+        problems.push(failure(node, 'could not be released', cause));
+      }
+    }
+  }
+  return problems;
+}
+
+function throwUnreleased(problems: readonly Problem[]): void {
+  if (problems.length === 0) return;
+  throw new CacheweaveError({ code: 'RELEASE_FAILED', message: 'Not everything was released', problems });
+}

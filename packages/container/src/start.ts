@@ -1,0 +1,65 @@
+import 'reflect-metadata';
+import { CacheweaveError, Config, type ConfigOptions, type Problem } from '@cacheweave/config';
+import { container as globalContainer, type DependencyContainer } from 'tsyringe';
+import { RunningApplication, type Application } from './application';
+import { Catalog } from './catalog';
+import { Graph, cannotStart } from './graph';
+import { Instances } from './instances';
+import { classNotes } from './notes';
+import { Rank, borrowedProvider, type Override } from './provider';
+import { Registrar } from './registration';
+import { nameOf, type Class } from './tokens';
+
+export interface StartOptions extends ConfigOptions {
+  /** Values made by `override`, components and modules that outrank the application's own providers. */
+  readonly overrides?: readonly (Override | Class)[] | undefined;
+  /** An existing tsyringe container. What is registered in it can be injected, and outranks defaults. */
+  readonly parent?: DependencyContainer | undefined;
+  /** Stops the application on SIGTERM and SIGINT, and then ends the process. */
+  readonly stopOnSignals?: boolean | undefined;
+}
+
+/** Checks the whole application, reporting all problems at once, and then creates its components. */
+export async function start(type: Class, options: StartOptions = {}): Promise<Application> {
+  const name = typeof type === 'function' ? classNotes(type).applicationName : undefined;
+  if (!name || typeof name !== 'string') {
+    const message = `${nameOf(type)} is not an application with a name.`;
+    throw new CacheweaveError({
+      code: 'INVALID_DECLARATION',
+      message,
+      fix: "add @App({ name: '...' }) to it.",
+    });
+  }
+  const config = loadConfig(type, options);
+  const problems: Problem[] = [];
+  const registrar = new Registrar(config.profile, (problem) => problems.push(problem));
+  const registrations = registrar.register(type, options.overrides ?? []);
+  const provider = borrowedProvider('the configuration', Config, Rank.Listed, () => config);
+  const catalog = new Catalog(
+    [{ provider, isRoot: true, onlyIn: undefined }, ...registrations],
+    config.profile,
+    options.parent,
+  );
+  const graph = new Graph(
+    { applicationName: name, applicationClass: nameOf(type), config },
+    catalog,
+    problems,
+  );
+  const roots = graph.plan();
+  const container = (options.parent ?? globalContainer).createChildContainer();
+  const instances = new Instances(graph, container);
+  await instances.start(roots);
+  return new RunningApplication(name, config, container, {
+    graph,
+    instances,
+    stopOnSignals: options.stopOnSignals ?? false,
+  });
+}
+
+function loadConfig(type: Class, options: ConfigOptions): Config {
+  try {
+    return new Config(options);
+  } catch (error) {
+    throw error instanceof CacheweaveError ? cannotStart(nameOf(type), error.problems) : error;
+  }
+}

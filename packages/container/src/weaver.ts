@@ -1,0 +1,41 @@
+import type { AnyAspect, Method, Site } from './aspect';
+
+export interface Weaving {
+  readonly aspect: AnyAspect;
+  readonly site: Site<unknown>;
+  readonly dependencies: readonly unknown[];
+}
+
+/** So that an instance which outlives one application is woven afresh by the next, not twice. */
+const originals = new WeakMap<Method, Method>();
+
+/** Puts woven methods on the instance itself. The prototype stays plain, and `this` stays the real object. */
+export function weave(instance: object, weavings: readonly Weaving[]): void {
+  const methods = new Map<string | symbol, Method>();
+  for (const { aspect, site, dependencies } of weavings.toReversed()) {
+    const current = Reflect.get(instance, site.key) as Method;
+    const original = originals.get(current) ?? current;
+    const next = methods.get(site.key) ?? original;
+    const woven = aspect.weave(next, site, ...dependencies);
+    if (woven !== next) {
+      disguise(woven, next);
+      originals.set(woven, original);
+    }
+    methods.set(site.key, woven);
+  }
+  for (const [key, value] of methods) {
+    if (!Reflect.defineProperty(instance, key, { value, writable: true, configurable: true })) {
+      throw new Error(`${String(key)} cannot be woven, because the instance is frozen or sealed`);
+    }
+  }
+}
+
+/** Routers and other decorators keep their metadata on the function, and read its name. */
+function disguise(woven: Method, original: Method): void {
+  for (const key of ['name', 'length', ...Object.keys(original), ...Object.getOwnPropertySymbols(original)]) {
+    Object.defineProperty(woven, key, Object.getOwnPropertyDescriptor(original, key) ?? {});
+  }
+  for (const key of Reflect.getOwnMetadataKeys(original)) {
+    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), woven);
+  }
+}
