@@ -30,14 +30,10 @@ export class QualifiedClaim<T = unknown> {
 /** How a dependency is asked for. */
 export type Claim<T = unknown> = Token<T> | QualifiedClaim<T>;
 
+type Claimed<C> = C extends Class<infer T> ? T : C extends { readonly __type?: infer T } ? T : unknown;
+
 /** The values that a list of claims gives. */
-export type Resolved<Claims extends readonly Claim[]> = {
-  -readonly [I in keyof Claims]: Claims[I] extends Class<infer T>
-    ? T
-    : Claims[I] extends { readonly __type?: infer T }
-      ? T
-      : unknown;
-};
+export type Resolved<Claims extends readonly Claim[]> = { -readonly [I in keyof Claims]: Claimed<Claims[I]> };
 
 /** The component that has all of these tags. */
 export function tagged<T>(claim: Claim<T>, ...tags: [Class, ...Class[]]): QualifiedClaim<T> {

@@ -1,1 +1,63 @@
-export {};
+export { CacheweaveError, Config, duration, size, type Duration, type Problem } from '@cacheweave/config';
+export {
+  App,
+  Component,
+  ConfigSource,
+  DefaultComponent,
+  Inject,
+  Module,
+  Profile,
+  Provides,
+  Root,
+  Tag,
+  all,
+  defineAspect,
+  optional,
+  override,
+  start,
+  tagged,
+  token,
+  valueOf,
+} from '@cacheweave/container';
+export type {
+  Application,
+  Aspect,
+  Claim,
+  Class,
+  Method,
+  ModuleOptions,
+  OnClass,
+  OnMethod,
+  Override,
+  PlanContext,
+  Site,
+  StartOptions,
+  Token,
+  ValueOf,
+} from '@cacheweave/container';
+
+export { Clock } from './clock';
+export { BaseCache, LayeredCache } from './declaration/base-cache';
+export { Cache } from './declaration/cache';
+export type { CacheOptions } from './declaration/options';
+export { CacheInvalidate, CachePut, Cacheable } from './decorators/decorators';
+export type { CacheStats, LayerStats } from './engine/stats';
+export { Logger } from './logger';
+export { Codec } from './values/codec';
+
+// For the authors of stores.
+export { Backplane, type BackplaneListener } from './contracts/backplane';
+export type {
+  Isolation,
+  LocalEntry,
+  LocalStore,
+  LocalStoreHooks,
+  RemovalCause,
+} from './contracts/local-store';
+export {
+  STAMP_LENGTH,
+  type SharedStore,
+  type StoreChange,
+  type StoredRecord,
+} from './contracts/shared-store';
+export { StoreFactory, type StoreContext, type StoreTag } from './contracts/store';

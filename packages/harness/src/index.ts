@@ -1,2 +1,6 @@
 export * from './folders';
 export * from './gate';
+export * from './postgres';
+export * from './processes';
+export * from './proxy';
+export * from './redis';

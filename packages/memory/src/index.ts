@@ -1,1 +1,1 @@
-export {};
+export { MemoryCache, MemoryCacheModule, MemoryTag } from './module';

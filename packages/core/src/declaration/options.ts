@@ -1,0 +1,61 @@
+import { nearest, type Duration, type Problem } from '@cacheweave/config';
+import type { Class } from '@cacheweave/container';
+import type { RemovalCause } from '../contracts/local-store';
+import type { Codec } from '../values/codec';
+
+/** What belongs to a cache's data, whichever method reads it. No function here is called for `null` or `undefined`. */
+export interface CacheOptions<K, V> {
+  /** The class or classes of the instances in a value, which a shared layer needs to give them back. */
+  readonly type?: Class | readonly Class[];
+  /** Replaces the application's codec: an object, or the class of a component. */
+  readonly codec?: Codec<V> | Class<Codec<V>>;
+  /** Reduces a key to what identifies it, as for keys that are class instances. */
+  readonly keyMapper?: (key: K) => unknown;
+  /** The tags by which an entry can be invalidated. */
+  readonly tags?: (key: K, value: V) => readonly string[];
+  /** One entry's own life, in place of the cache's `expireAfterWrite`. */
+  readonly expireAfter?: (key: K, value: V) => Duration;
+  /** An entry's weight against `maximumWeight`. Default: an estimate of its bytes. */
+  readonly weigher?: (key: K, value: V) => number;
+  /** Called soon after an entry has left this process's memory. */
+  readonly onRemoval?: (key: K, value: V, cause: RemovalCause) => unknown;
+}
+
+/** For each option, whether a value fits it. */
+export type OptionRules = Readonly<Record<string, (value: unknown) => boolean>>;
+
+export function isFunction(value: unknown): boolean {
+  return typeof value === 'function';
+}
+
+export const CACHE_OPTIONS: OptionRules = {
+  type: (value) => [value].flat().every(isFunction),
+  codec: (value) =>
+    isFunction(value) ||
+    (isFunction((value as Partial<Codec> | null)?.encode) && isFunction((value as Codec).decode)),
+  keyMapper: isFunction,
+  tags: isFunction,
+  expireAfter: isFunction,
+  weigher: isFunction,
+  onRemoval: isFunction,
+};
+
+/** Finds what the compiler would, for code that it did not check, and what a circular import left undefined. */
+export function checkOptions(options: object, rules: OptionRules, where: string): Problem[] {
+  return Object.entries(options).flatMap(([name, value]: [string, unknown]) => {
+    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
+    const mayBeAbsent = name !== 'type' && name !== 'codec';
+    if (rule && (rule(value) || (value === undefined && mayBeAbsent))) return [];
+    const meant = nearest(name, Object.keys(rules));
+    const [message, fix] = rule
+      ? [
+          `The option ${name} of ${where} has the wrong type.`,
+          'correct it. If it is imported, look for a circular import.',
+        ]
+      : [
+          `${where} has no option ${name}.`,
+          meant ? `did you mean ${meant}?` : `use ${Object.keys(rules).join(', ')}.`,
+        ];
+    return { code: 'INVALID_DECLARATION', message, fix };
+  });
+}

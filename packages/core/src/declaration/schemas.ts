@@ -1,0 +1,63 @@
+import { duration, size } from '@cacheweave/config';
+import { z } from 'zod';
+import type { StoreTag } from '../contracts/store';
+import type { Expiry } from '../engine/expiry';
+import { name } from './global-settings';
+
+/** So that a profile can turn off what the base file turned on. YAML 1.1 reads `off` as `false`. */
+function isOff(input: unknown): boolean {
+  return input === 'off' || input === false || input === null;
+}
+
+const jitter = z.unknown().transform((input, context): Expiry['jitter'] => {
+  if (isOff(input)) return { share: 0, millis: 0 };
+  const millis = duration.safeParse(input).data;
+  if (millis !== undefined && millis < Infinity) return { share: 0, millis };
+  const [, amount, percent] =
+    /^(\d*\.?\d+)\s*(%?)$/.exec(typeof input === 'object' ? '' : String(input)) ?? [];
+  const share = Number(amount) / (percent ? 100 : 1);
+  const fix = 'write a share below 100%, such as 10% or 0.1; or a duration, such as 30s; or off.';
+  if (!(share < 1)) context.addIssue({ code: 'custom', message: 'is not a jitter', params: { fix } });
+  return { share, millis: 0 };
+});
+
+const EXPIRY = {
+  expireAfterWrite: duration,
+  expireAfterAccess: duration,
+  expireMissingAfter: z.union([
+    duration,
+    z
+      .unknown()
+      .refine(isOff)
+      .transform(() => 0),
+  ]),
+  jitter,
+};
+
+const STORAGE = {
+  keyPrefix: name,
+  schemaVersion: z.string().regex(/^[\w.-]{1,64}$/, 'up to 64 letters, digits, dots and hyphens'),
+  maxValueSize: size,
+};
+
+const CACHE = {
+  enabled: z.boolean(),
+  layers: z.array(z.string()).min(1),
+  loadTimeout: duration,
+  consistency: z.literal('bounded'),
+};
+
+/** The settings of one section. Any may be absent, and the stores add their own. */
+export type Section = Partial<z.output<z.ZodObject<typeof EXPIRY & typeof STORAGE & typeof CACHE>>> &
+  Record<string, unknown>;
+
+/** The schema of a cache's section, or of `cacheweave.defaults`. `ignored` are keys that are reported elsewhere. */
+export function sectionSchema(stores: readonly StoreTag[], ignored: readonly string[]): z.ZodType<Section> {
+  const shape: Record<string, z.ZodType> = { ...CACHE, ...EXPIRY, ...STORAGE };
+  for (const { layer, kind, settings } of stores) {
+    Object.assign(shape, settings);
+    shape[layer] = z.strictObject({ ...EXPIRY, ...(kind === 'shared' && STORAGE), ...settings }).partial();
+  }
+  const unchecked = Object.fromEntries(ignored.map((key) => [key, z.unknown()]));
+  return z.strictObject({ ...unchecked, ...shape }).partial() as z.ZodType<Section>;
+}

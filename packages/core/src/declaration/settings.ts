@@ -1,0 +1,134 @@
+import { nearest } from '@cacheweave/config';
+import type { Class, PlanContext } from '@cacheweave/container';
+import { StoreFactory, type StoreTag } from '../contracts/store';
+import type { SharedSettings } from '../engine/shared-layer';
+import { sectionSchema, type Section } from './schemas';
+
+const DEFAULTS = 'cacheweave.defaults';
+const MINUTE = 60_000;
+
+export interface LayerSettings extends Omit<SharedSettings, 'namespace'> {
+  readonly tag: StoreTag;
+  readonly storeSettings: Record<string, unknown>;
+}
+
+export interface CacheSettings {
+  readonly keyPrefix: string;
+  readonly loadTimeout: number;
+  /** None where the cache is not enabled. */
+  readonly layers: readonly LayerSettings[];
+}
+
+/** Works out a cache's settings, or reports why it cannot. `only` is the store of a cache that is not layered. */
+export function readSettings(
+  path: string,
+  type: Class,
+  only: StoreTag | undefined,
+  context: PlanContext,
+): CacheSettings | undefined {
+  const { config } = context;
+  const stores = context
+    .tagsOf(StoreFactory)
+    .filter((tag): tag is StoreTag => 'layer' in tag)
+    .map(declaringTag);
+  // Read unchecked first, so that a missing store and a misspelt key are reported together.
+  const written = config.get(`${path}.layers`) ?? config.get(`${DEFAULTS}.layers`) ?? ['memory'];
+  const wanted: unknown[] = only ? [only.layer] : typeof written === 'object' ? Object.values(written) : [];
+  const missing = wanted.filter(
+    (name): name is string => typeof name === 'string' && !stores.some(({ layer }) => layer === name),
+  );
+  for (const layer of missing) reportMissingStore(layer, type, stores, context);
+
+  const schema = sectionSchema(only ? [...stores, only] : stores, missing);
+  const [defaults, own] = [context.read(DEFAULTS, schema), context.read(path, schema)];
+  if (!defaults || !own || missing.length > 0) return undefined;
+
+  const {
+    enabled = true,
+    layers = ['memory'],
+    keyPrefix = path,
+    loadTimeout = 30_000,
+  } = { ...defaults, ...own };
+  const tags = (only ? [only.layer] : layers).flatMap(
+    (name) => stores.find(({ layer }) => layer === name) ?? [],
+  );
+  const refuse = (message: string, fix: string) => {
+    context.report(
+      config.locate(`${own.layers ? path : DEFAULTS}.layers`, { code: 'CONFIG_VALUE', message, fix }),
+    );
+  };
+  if (only && own.layers)
+    refuse(
+      `${path}.layers is set, but ${type.name} has one fixed store.`,
+      'extend LayeredCache, or remove it.',
+    );
+  if (new Set(tags).size < tags.length) refuse(`${path} has a layer twice.`, 'name each once.');
+  if (tags.some((tag, index) => tag.kind === 'local' && tags[index - 1]?.kind === 'shared')) {
+    refuse(
+      `${path} has memory below a shared layer, where it would never save a round trip.`,
+      'put memory first.',
+    );
+  }
+  return {
+    keyPrefix,
+    loadTimeout,
+    layers: enabled ? tags.map((tag) => layerSettings(tag, defaults, own, path, loadTimeout)) : [],
+  };
+}
+
+/** A factory may be tagged with a subclass of a store's tag. */
+function declaringTag(tag: StoreTag): StoreTag {
+  return Object.hasOwn(tag, 'layer') ? tag : declaringTag(Object.getPrototypeOf(tag) as StoreTag);
+}
+
+function layerSettings(
+  tag: StoreTag,
+  defaults: Section,
+  own: Section,
+  path: string,
+  loadTimeout: number,
+): LayerSettings {
+  const [layerDefaults, layerOwn] = [defaults[tag.layer], own[tag.layer]] as (Section | undefined)[];
+  const merged: Section = { ...defaults, ...layerDefaults, ...own, ...layerOwn };
+  return {
+    tag,
+    name: tag.layer,
+    expiry: {
+      expireAfterWrite: merged.expireAfterWrite ?? 60 * MINUTE,
+      ceiling:
+        layerOwn?.expireAfterWrite ??
+        (own.expireAfterWrite ? undefined : layerDefaults?.expireAfterWrite) ??
+        Infinity,
+      expireAfterAccess: merged.expireAfterAccess ?? Infinity,
+      expireMissingAfter: merged.expireMissingAfter ?? 0,
+      jitter: merged.jitter ?? { share: 0, millis: 0 },
+    },
+    keyPrefix: merged.keyPrefix ?? path,
+    schemaVersion: merged.schemaVersion ?? '1',
+    maxValueSize: merged.maxValueSize ?? 8 * 1024 * 1024,
+    ticketTtl: Math.ceil(Math.min(Math.max(2 * loadTimeout, MINUTE), 60 * MINUTE)),
+    storeSettings: Object.fromEntries(
+      Object.entries(merged).filter(([key]) => Object.hasOwn(tag.settings, key)),
+    ),
+  };
+}
+
+function reportMissingStore(
+  layer: string,
+  type: Class,
+  stores: readonly StoreTag[],
+  context: PlanContext,
+): void {
+  const { neededBy, applicationClass } = context;
+  const name = JSON.stringify(layer);
+  const subject = neededBy
+    ? `${neededBy} uses ${type.name}, whose layer ${name}`
+    : `The layer ${name} of ${type.name}`;
+  const meant = nearest(
+    layer,
+    stores.map((store) => store.layer),
+  );
+  const module = `${layer.charAt(0).toUpperCase()}${layer.slice(1)}CacheModule`;
+  const fix = meant ? `did you mean ${meant}?` : `add ${module} to the modules of ${applicationClass}.`;
+  context.report({ code: 'STORE_MISSING', message: `${subject} has no store.`, fix });
+}

@@ -1,0 +1,89 @@
+import type { AnyCache, CacheKey, CacheValue } from '../declaration/cache';
+
+export type AnyMethod = (...args: never) => unknown;
+
+/** A function of the method's arguments, called with the method's `this`. */
+export type OfArguments<This, M extends AnyMethod, T> = (this: This, ...args: Parameters<M>) => T;
+
+export interface CacheableOptions<C extends AnyCache, This, M extends AnyMethod> {
+  /** Default: the one argument, or the tuple of several. */
+  readonly key?: OfArguments<This, M, CacheKey<C>>;
+  /** When false, the call goes past this cache. */
+  readonly condition?: OfArguments<This, M, boolean>;
+  /** When true, the result is not stored. */
+  readonly unless?: (this: This, result: Awaited<ReturnType<M>>) => boolean;
+}
+
+export interface CachePutOptions<C extends AnyCache, This, M extends AnyMethod> {
+  /** Default: the one argument, or the tuple of several. */
+  readonly key?: OfArguments<This, M, CacheKey<C>>;
+  /** For a key that only the result has. If the method throws or returns nothing, the whole cache is invalidated. */
+  readonly keyFromResult?: (this: This, result: NonNullable<Awaited<ReturnType<M>>>) => CacheKey<C>;
+  /** When false, the key is invalidated instead. */
+  readonly condition?: OfArguments<This, M, boolean>;
+  /** When true, the key is invalidated instead. */
+  readonly unless?: (this: This, result: NonNullable<Awaited<ReturnType<M>>>) => boolean;
+}
+
+export interface CacheInvalidateOptions<C extends AnyCache, This, M extends AnyMethod> {
+  /** Default: the one argument, or the tuple of several. */
+  readonly key?: OfArguments<This, M, CacheKey<C>>;
+  readonly keys?: OfArguments<This, M, Iterable<CacheKey<C>> & object>;
+  readonly tags?: readonly string[] | OfArguments<This, M, Iterable<string> & object>;
+  readonly invalidateAll?: true;
+  /** When false, nothing is invalidated. */
+  readonly condition?: OfArguments<This, M, boolean>;
+}
+
+/**
+ * One signature for legacy and standard decorators: overloads would lose the inference of `This` and `M`.
+ * `Misfit` is `unknown` where the method fits; otherwise its property says why not, in the compiler's error.
+ */
+export type CacheDecorator<This, M extends AnyMethod, Misfit> = (
+  target: This | M,
+  context: Misfit &
+    (
+      | string
+      | symbol
+      | {
+          kind: 'method';
+          access: { get(object: This): M };
+          addInitializer(initializer: (this: This) => void): void;
+        }
+    ),
+  descriptor?: { value?: M },
+) => void;
+
+/** Every form that the default key can take. With optional parameters, it depends on the call. */
+type DefaultKey<Args extends unknown[]> = Args extends []
+  ? undefined
+  : Args extends [unknown?]
+    ? Args[0]
+    : Args extends [unknown, unknown, ...unknown[]]
+      ? Args
+      : Args | Args[0];
+
+type Demand<Holds extends boolean, Why extends string> = Holds extends true ? unknown : Record<Why, never>;
+type Fits<A, B> = [A] extends [B] ? true : false;
+
+export type KeyFit<C extends AnyCache, M extends AnyMethod, Selectors> = [Selectors] extends [never]
+  ? Demand<
+      Fits<DefaultKey<Parameters<M>>, CacheKey<C>>,
+      'The arguments do not fit the key of the cache: add the key option'
+    >
+  : Demand<
+      (Selectors extends unknown ? (one: Selectors) => void : never) extends (all: infer All) => void
+        ? Fits<Selectors, All>
+        : never,
+      'Give only one of the options that choose the key'
+    >;
+
+export type ResultFit<C extends AnyCache, M extends AnyMethod> = Demand<
+  Fits<Awaited<ReturnType<M>>, CacheValue<C> | null | undefined>,
+  'The result does not fit the value of the cache'
+>;
+
+export type SyncFit<C extends AnyCache, M extends AnyMethod> = Demand<
+  NonNullable<C['__types']>['sync'] extends true ? true : Fits<ReturnType<M>, PromiseLike<unknown>>,
+  'A synchronous method needs a MemoryCache: make the method async'
+>;

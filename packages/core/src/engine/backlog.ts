@@ -1,0 +1,91 @@
+import { Component } from '@cacheweave/container';
+import { Clock } from '../clock';
+import { Logger } from '../logger';
+import { InvalidationSet, isEmpty, type Invalidation } from './invalidation';
+import { Peers } from './peers';
+import type { Region } from './region';
+import type { SharedLayer } from './shared-layer';
+
+const RETRY_INTERVAL = 250;
+
+/** What is still to be invalidated in one stack of caches, top first. */
+export class Debt {
+  readonly owed = new Map<Region, InvalidationSet>();
+  readonly distrusted = new Set<SharedLayer>();
+
+  /** Keeps reads away from a layer that missed a write, until the debt is paid. */
+  distrust(layer: SharedLayer): void {
+    if (!this.distrusted.has(layer)) layer.debts++;
+    this.distrusted.add(layer);
+  }
+}
+
+/**
+ * Retries the writes that did not reach a shared store or the other processes. They are retried as
+ * invalidations: a value could have been overtaken meanwhile, and an invalidation is right at any time.
+ */
+@Component({ inject: [Peers, Clock, Logger] })
+export class Backlog {
+  /** By stack, so the number of debts is bounded by the number of decorated methods and caches. */
+  private readonly debts = new Map<string, Debt>();
+  private retrying: Promise<void> | undefined;
+  private cancelTimer: (() => void) | undefined;
+  private isReleased = false;
+
+  constructor(
+    private readonly peers: Peers,
+    private readonly clock: Clock,
+    private readonly logger: Logger,
+  ) {}
+
+  add(changes: ReadonlyMap<Region, Invalidation>): Debt {
+    const stack = JSON.stringify([...changes.keys()].map(({ name }) => name));
+    const debt = this.debts.get(stack) ?? new Debt();
+    this.debts.set(stack, debt);
+    for (const [region, change] of changes)
+      debt.owed.set(region, (debt.owed.get(region) ?? new InvalidationSet()).add(change));
+    if (this.isReleased) this.release();
+    else this.cancelTimer ??= this.clock.schedule(RETRY_INTERVAL, () => void this.retry());
+    return debt;
+  }
+
+  /** Tries once to pay every debt. */
+  async retry(): Promise<void> {
+    while (this.retrying) await this.retrying;
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    const debts = [...this.debts.values()];
+    this.debts.clear();
+    this.retrying = Promise.all(debts.map((debt) => this.pay(debt))).then(() => (this.retrying = undefined));
+    await this.retrying;
+  }
+
+  /** Each cache has had its last try as it closed, so what is left is lost. */
+  release(): void {
+    this.isReleased = true;
+    this.cancelTimer?.();
+    const caches = new Set(
+      [...this.debts.values()].flatMap(({ owed }) => [...owed.keys()].map(({ path }) => path)),
+    );
+    this.debts.clear();
+    if (caches.size === 0) return;
+    this.logger.error(
+      { code: 'INVALIDATIONS_LOST', caches: [...caches] },
+      'The application stopped before some invalidations could be delivered. Call invalidateAll() on these caches, or old values may be served until they expire.',
+    );
+  }
+
+  private async pay({ owed, distrusted }: Debt): Promise<void> {
+    const changes = new Map([...owed].map(([region, set]) => [region, set.toInvalidation()]));
+    let landed = true;
+    for (const [region, change] of [...changes].reverse()) {
+      for (const layer of region.layers.toReversed()) {
+        if (layer.kind !== 'shared' || isEmpty(change) || (await layer.invalidate(change))) continue;
+        this.add(changes).distrust(layer);
+        landed = false;
+      }
+    }
+    for (const layer of distrusted) layer.debts--;
+    if (landed && !(await this.peers.announce(changes))) this.add(changes);
+  }
+}

@@ -1,0 +1,20 @@
+import { isNothing } from './slot';
+
+/** In milliseconds; `Infinity` is never. */
+export interface Expiry {
+  readonly expireAfterWrite: number;
+  /** The layer's own `expireAfterWrite`, which also bounds what the cache's `expireAfter` says. */
+  readonly ceiling: number;
+  readonly expireAfterAccess: number;
+  /** Zero where `null` and `undefined` are not cached. */
+  readonly expireMissingAfter: number;
+  readonly jitter: { readonly share: number; readonly millis: number };
+}
+
+/** How long a layer keeps a value; zero for not at all. Jitter only shortens, so a limit is never passed. */
+export function lifetimeOf(expiry: Expiry, value: unknown, ownLifetime: number | undefined): number {
+  const { expireAfterWrite, expireMissingAfter, ceiling, jitter } = expiry;
+  const life = Math.min(isNothing(value) ? expireMissingAfter : (ownLifetime ?? expireAfterWrite), ceiling);
+  if (life === Infinity) return life;
+  return life - Math.random() * (life * jitter.share + Math.min(jitter.millis, life / 2));
+}

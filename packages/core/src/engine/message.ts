@@ -1,0 +1,40 @@
+/* What processes tell each other. During a deploy two releases share a channel, so this is a stored format. */
+import { z } from 'zod';
+import { InvalidationSet, type Invalidation } from './invalidation';
+
+const names = z.array(z.string()).optional();
+const MESSAGE = z.object({
+  v: z.literal(1),
+  from: z.string(),
+  caches: z.array(
+    z.object({
+      name: z.string(),
+      all: z.boolean().optional(),
+      ids: names,
+      tags: names,
+      patterns: z.array(z.string().max(1024)).optional(),
+    }),
+  ),
+});
+
+export interface Message {
+  readonly from: string;
+  readonly caches: readonly (Invalidation & { readonly name: string })[];
+}
+
+export function writeMessage({ from, caches }: Message): string {
+  const bounded = caches.map((cache) => ({
+    name: cache.name,
+    ...new InvalidationSet().add(cache).toInvalidation(),
+  }));
+  return JSON.stringify({ v: 1, from, caches: bounded });
+}
+
+/** Returns nothing for a message that this release cannot read. */
+export function readMessage(text: string): Message | undefined {
+  try {
+    return MESSAGE.parse(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+}

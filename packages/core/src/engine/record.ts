@@ -1,0 +1,82 @@
+/*
+ * The bytes that a shared store holds. This is a stored format, described in docs/storage.md.
+ *
+ *   marker  <stamp>
+ *   entry   <stamp><stamp of the generation><schemaVersion>[ <guards as JSON>]\n<the codec's bytes>
+ *   stamp   <format version><kind><14 characters that never repeat>
+ */
+import { randomBytes } from 'node:crypto';
+import { STAMP_LENGTH } from '../contracts/shared-store';
+
+const FORMAT = '1';
+const KINDS = { marker: 'M', value: 'V', null: 'N', undefined: 'U' } as const;
+const SERIAL_DIGITS = 4;
+const NEWLINE = 0x0a;
+
+export type RecordKind = keyof typeof KINDS;
+
+/** What must still be so for an entry to count, beside its generation. */
+export interface Guards {
+  /** Each tag's id, and the stamp that its marker had. */
+  readonly tags?: readonly (readonly [string, string])[];
+  /** Reads extend the entry's life: without end, or while its deadline marker lasts. */
+  readonly slides?: 'forever' | 'toDeadline';
+}
+
+export interface Entry {
+  readonly stamp: string;
+  readonly generation: string;
+  readonly schemaVersion: string;
+  readonly guards: Guards | undefined;
+  readonly body: Buffer;
+}
+
+let prefix = '';
+let serial = Infinity;
+
+export function newStamp(kind: RecordKind): string {
+  if (++serial >= 36 ** SERIAL_DIGITS)
+    [prefix, serial] = [randomBytes(8).toString('base64url').slice(0, 10), 0];
+  return FORMAT + KINDS[kind] + prefix + serial.toString(36).padStart(SERIAL_DIGITS, '0');
+}
+
+export function newMarker(): Buffer {
+  return Buffer.from(newStamp('marker'), 'latin1');
+}
+
+export function stampOf(record: Buffer): string {
+  return record.toString('latin1', 0, STAMP_LENGTH);
+}
+
+export function isKind(stamp: string, kind: RecordKind): boolean {
+  return stamp.startsWith(FORMAT + KINDS[kind]);
+}
+
+export function writeEntry({ stamp, generation, schemaVersion, guards, body }: Entry): Buffer {
+  const head = `${stamp}${generation}${schemaVersion}${guards ? ` ${JSON.stringify(guards)}` : ''}\n`;
+  return Buffer.concat([Buffer.from(head), body]);
+}
+
+/** Returns nothing for a marker, and throws for what is neither a marker nor an entry of this format. */
+export function readEntry(record: Buffer): Entry | undefined {
+  const end = record.indexOf(NEWLINE);
+  const head = record.toString('utf8', 0, end < 0 ? STAMP_LENGTH : end);
+  const stamp = head.slice(0, STAMP_LENGTH);
+  if (isKind(stamp, 'marker')) return undefined;
+  if (end < 0 || !(isKind(stamp, 'value') || isKind(stamp, 'null') || isKind(stamp, 'undefined'))) {
+    throw new Error('The record is of an unknown format');
+  }
+  const space = head.indexOf(' ');
+  return {
+    stamp,
+    generation: head.slice(STAMP_LENGTH, 2 * STAMP_LENGTH),
+    schemaVersion: head.slice(2 * STAMP_LENGTH, space < 0 ? undefined : space),
+    guards: space < 0 ? undefined : readGuards(head.slice(space + 1)),
+    body: record.subarray(end + 1),
+  };
+}
+
+function readGuards(json: string): Guards {
+  const { tags = [], slides } = JSON.parse(json) as Guards;
+  return { tags: tags.map(([tag, stamp]) => [String(tag), String(stamp)]), ...(slides && { slides }) };
+}

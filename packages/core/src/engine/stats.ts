@@ -1,0 +1,27 @@
+/** Counts of one layer since the application started. */
+export interface LayerStats {
+  readonly hits: number;
+  readonly misses: number;
+  /** Operations that the store failed. */
+  readonly errors: number;
+  /** Entries held now. Memory layers only. */
+  readonly size?: number;
+  /** Entries dropped to keep the size and weight bounds. Memory layers only. */
+  readonly evictions?: number;
+}
+
+/** Counts of one cache in this process since the application started. A batch counts once for each key. */
+export interface CacheStats {
+  /** Lookups that a layer answered. */
+  readonly hits: number;
+  /** Lookups that no layer answered. */
+  readonly misses: number;
+  /** Lookups that waited for another of the same key, and count as neither hit nor miss. */
+  readonly joined: number;
+  readonly loads: number;
+  readonly loadFailures: number;
+  /** Values that were returned but not cached, because they could not be stored faithfully. */
+  readonly unstorable: number;
+  /** By the layers' names, top first. */
+  readonly layers: Readonly<Record<string, LayerStats>>;
+}

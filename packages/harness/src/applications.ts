@@ -1,0 +1,45 @@
+import { App, Cache, LayeredCache, type CacheOptions, type Class } from '@cacheweave/core';
+import { MemoryCacheModule } from '@cacheweave/memory';
+import { RedisCacheModule } from '@cacheweave/redis';
+import { startTestApplication, type TestOptions } from '@cacheweave/testing';
+import { startRedis, type RedisServer } from './redis';
+
+const running: { stop(): Promise<void> }[] = [];
+let tests = 0;
+beforeEach(() => void tests++);
+afterEach(() => Promise.all(running.splice(0).map((app) => app.stop())));
+
+/** The namespace of the applications of the current test, so that tests can share a server. */
+export function namespace(): string {
+  return `t${tests}`;
+}
+
+/** Starts an application that is stopped after the test. */
+export async function startShop(components: Class[], config: string, options: TestOptions = {}) {
+  @App({ name: namespace(), modules: [MemoryCacheModule, RedisCacheModule], components })
+  class Shop {}
+  const app = await startTestApplication(Shop, { config, ...options });
+  running.push(app);
+  return app;
+}
+
+/** Starts an application that has one cache, `c`. */
+export async function startCache(
+  config: string,
+  cacheOptions: CacheOptions<any, any> = {},
+  options: TestOptions = {},
+) {
+  @Cache('c', cacheOptions)
+  class Subject extends LayeredCache<any, any> {}
+  const app = await startShop([Subject], config, options);
+  return { app, cache: app.get(Subject), clock: app.clock, codes: () => app.logs.map(({ code }) => code) };
+}
+
+/** Starts a Redis for the test file. `at` gives the settings that reach it, with time to spare on a busy machine. */
+export function useRedis(...args: string[]): RedisServer & { at(uri?: string): string } {
+  const redis = {
+    at: (uri?: string) => `redis { uri = "${uri ?? redis.uri}", commandTimeout = 10s }\n`,
+  } as ReturnType<typeof useRedis>;
+  beforeAll(async () => void Object.assign(redis, await startRedis(args)));
+  return redis;
+}

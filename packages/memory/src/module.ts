@@ -1,0 +1,44 @@
+import {
+  BaseCache,
+  Clock,
+  DefaultComponent,
+  Module,
+  Provides,
+  StoreFactory,
+  Tag,
+  size,
+  type StoreTag,
+} from '@cacheweave/core';
+import { z } from 'zod';
+import { MemoryStore, type MemoryLimits } from './memory-store';
+
+/** The tag of the memory store's `StoreFactory`. */
+export abstract class MemoryTag {
+  static readonly layer: string = 'memory';
+  static readonly kind = 'local';
+  static readonly settings: StoreTag['settings'] = {
+    maximumSize: z.int().positive(),
+    maximumWeight: z.union([size, z.literal('off').transform(() => Infinity)]),
+    eviction: z.literal('lru'),
+    isolation: z.enum(['shared', 'freeze', 'copy']),
+  };
+}
+
+const DEFAULTS: MemoryLimits = { maximumSize: 100_000, maximumWeight: Infinity, isolation: 'shared' };
+
+/** A cache in this process's memory alone. It is the only kind that synchronous methods can use. */
+export abstract class MemoryCache<K, V> extends BaseCache<K, V, true> {
+  static override readonly store: StoreTag = MemoryTag;
+}
+
+/** Provides the `memory` layer. */
+@Module()
+export class MemoryCacheModule {
+  /** @internal */
+  @DefaultComponent()
+  @Tag(MemoryTag)
+  @Provides(StoreFactory, { inject: [Clock] })
+  memoryStoreFactory(clock: Clock): StoreFactory {
+    return { create: (context) => new MemoryStore({ ...DEFAULTS, ...context.settings }, context, clock) };
+  }
+}
