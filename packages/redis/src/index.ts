@@ -1,1 +1,2 @@
-export {};
+export { RedisClient } from './client';
+export { RedisCache, RedisCacheModule, RedisTag } from './module';

@@ -1,1 +1,10 @@
-export {};
+export type { ContractCase } from './contract';
+export { localStoreContract } from './local-contract';
+export { ManualClock } from './manual-clock';
+export { sharedStoreContract } from './shared-contract';
+export {
+  startTestApplication,
+  type LogEntry,
+  type TestApplication,
+  type TestOptions,
+} from './test-application';

@@ -1,0 +1,79 @@
+import { ConfigSource, duration } from '@cacheweave/core';
+import { z } from 'zod';
+
+export interface Endpoint {
+  readonly host: string;
+  readonly port: number;
+  readonly username: string | undefined;
+  readonly password: string | undefined;
+  readonly database: number | undefined;
+  readonly isSecure: boolean;
+}
+
+export const LOCALHOST = parseUri('redis://localhost') as Endpoint;
+
+function parseUri(text: string): Endpoint | undefined {
+  try {
+    const { protocol, hostname, port, username, password, pathname, search, hash } = new URL(text);
+    if (!/^rediss?:$/.test(protocol) || !hostname || search || hash || !/^(\/\d{0,9})?$/.test(pathname))
+      return undefined;
+    return {
+      host: hostname.replace(/^\[|\]$/g, ''),
+      port: Number(port || 6379),
+      username: decodeURIComponent(username) || undefined,
+      password: decodeURIComponent(password) || undefined,
+      database: pathname.length > 1 ? Number(pathname.slice(1)) : undefined,
+      isSecure: protocol === 'rediss:',
+    };
+  } catch {
+    // The parser's error holds the whole URI, password and all.
+    return undefined;
+  }
+}
+
+const uri = z.string().transform((text, context) => {
+  const endpoint = parseUri(text);
+  const fix =
+    'write "redis://user:password@host:port/database", or rediss:// for TLS. Percent-encode the password, or set redis.password.';
+  if (!endpoint) context.addIssue({ code: 'custom', message: 'is not a Redis URI', params: { fix } });
+  return endpoint ?? z.NEVER;
+});
+
+const tls = z.strictObject({
+  caFile: z.string().optional(),
+  certFile: z.string().optional(),
+  keyFile: z.string().optional(),
+  servername: z.string().optional(),
+  rejectUnauthorized: z.boolean().optional(),
+});
+
+const SCHEMA = z
+  .strictObject({
+    uri: uri.optional(),
+    database: z.int().nonnegative().optional(),
+    username: z.string().optional(),
+    password: z.string().optional(),
+    commandTimeout: duration
+      .refine((millis) => millis >= 1 && millis <= 3_600_000, {
+        error: 'is out of range',
+        params: { fix: 'write a duration from 1ms to 1h.' },
+      })
+      .default(500),
+    tls: z.union([z.boolean(), tls]).optional(),
+  })
+  .refine((section) => section.tls !== false || !section.uri?.isSecure, {
+    path: ['tls'],
+    error: 'is off, but the URI asks for TLS',
+    params: { fix: 'remove it, or use a redis:// URI.' },
+  });
+
+/** The `redis` section. */
+@ConfigSource('redis', SCHEMA)
+export class RedisSettings {
+  declare readonly uri?: Endpoint;
+  declare readonly database?: number;
+  declare readonly username?: string;
+  declare readonly password?: string;
+  declare readonly commandTimeout: number;
+  declare readonly tls?: boolean | z.output<typeof tls>;
+}
