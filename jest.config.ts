@@ -5,7 +5,10 @@ const config: Config = {
   testMatch: ['**/test/**/*.test.ts'],
   modulePathIgnorePatterns: ['/dist/'],
   transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/packages/harness/tsconfig.jest.json' }] },
-  moduleNameMapper: { '^@cacheweave/harness/(.+)$': '<rootDir>/packages/harness/src/$1', '^@cacheweave/([a-z]+)$': '<rootDir>/packages/$1/src' },
+  moduleNameMapper: {
+    '^@cacheweave/harness/(.+)$': '<rootDir>/packages/harness/src/$1',
+    '^@cacheweave/([a-z]+)$': '<rootDir>/packages/$1/src',
+  },
   maxWorkers: '100%',
   testTimeout: 30_000,
 };

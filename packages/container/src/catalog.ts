@@ -15,7 +15,7 @@ function matches(offered: readonly Class[], wanted: readonly Class[]): boolean {
 }
 
 /** A class that needs no listing stands level with what is listed, though the parent container displaces it. */
-function tier({ rank }: Provider): Rank {
+function tier({ rank }: Provider): number {
   return rank === Rank.Unlisted ? Rank.Listed : rank;
 }
 

@@ -10,7 +10,7 @@ export type Wrapper = 'optional' | 'all' | 'valueOf';
 /** A token with more said about it, made by `tagged`, `optional`, `all` or `valueOf`. */
 export class QualifiedClaim<T = unknown> {
   declare private readonly nominal: never;
-  declare readonly __type?: T;
+  declare readonly __type?: [T];
   /** @internal */
   readonly token: Token;
   /** @internal */
@@ -30,7 +30,7 @@ export class QualifiedClaim<T = unknown> {
 /** How a dependency is asked for. */
 export type Claim<T = unknown> = Token<T> | QualifiedClaim<T>;
 
-type Claimed<C> = C extends Class<infer T> ? T : C extends { readonly __type?: infer T } ? T : unknown;
+type Claimed<C> = C extends Class<infer T> ? T : C extends { readonly __type?: [infer T] } ? T : unknown;
 
 /** The values that a list of claims gives. */
 export type Resolved<Claims extends readonly Claim[]> = { -readonly [I in keyof Claims]: Claimed<Claims[I]> };

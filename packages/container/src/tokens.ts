@@ -2,10 +2,10 @@
 export type Class<T = unknown> = abstract new (...args: never) => T;
 
 /** What a component is provided as, and asked for by. */
-export type Token<T = unknown> = Class<T> | (symbol & { readonly __type?: T });
+export type Token<T = unknown> = Class<T> | (symbol & { readonly __type?: [T] });
 
 /** Makes a token for what has no class: an interface, a function, a plain value. Each call makes a new one. */
-export function token<T>(name: string): symbol & { readonly __type?: T } {
+export function token<T>(name: string): symbol & { readonly __type?: [T] } {
   return Symbol(name);
 }
 

@@ -4,3 +4,4 @@ export * from './postgres';
 export * from './processes';
 export * from './proxy';
 export * from './redis';
+export * from './projects';

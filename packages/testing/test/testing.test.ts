@@ -1,10 +1,26 @@
-import { App, Cache, Cacheable, Component, LayeredCache, override, type LocalStore, type SharedStore, type StoreChange } from '@cacheweave/core';
+import {
+  App,
+  Cache,
+  Cacheable,
+  Component,
+  LayeredCache,
+  override,
+  type LocalStore,
+  type SharedStore,
+  type StoreChange,
+} from '@cacheweave/core';
 import { StoreFactory, tagged } from '@cacheweave/core';
 import { folderWith } from '@cacheweave/harness';
 import { startCache, useRedis } from '@cacheweave/harness/applications';
 import { MemoryCacheModule, MemoryTag } from '@cacheweave/memory';
 import { RedisTag } from '@cacheweave/redis';
-import { ManualClock, localStoreContract, sharedStoreContract, startTestApplication, type ContractCase } from '../src';
+import {
+  ManualClock,
+  localStoreContract,
+  sharedStoreContract,
+  startTestApplication,
+  type ContractCase,
+} from '../src';
 
 describe('ManualClock', () => {
   test('runs timers in order, each at its own time, including those that timers set', () => {
@@ -44,7 +60,9 @@ test('a test application has its components and configuration replaced, and sees
   let rate = 0;
 
   const app = await startTestApplication(Shop, {
-    configDir: folderWith({ 'application-test.conf': 'rates.expireAfterWrite = 1h, seen = yes, path = ${?PATH}' }),
+    configDir: folderWith({
+      'application-test.conf': 'rates.expireAfterWrite = 1h, seen = yes, path = ${?PATH}',
+    }),
     config: { 'rates.expireAfterWrite': '1m' },
     overrides: [override(Rates, { current: () => ++rate })],
   });
@@ -65,7 +83,11 @@ describe('the contracts catch a store that', () => {
   };
 
   test.each<[string, (change: any) => StoreChange, string]>([
-    ['ignores the stamp of a delete', (change) => (change.op === 'delete' ? { ...change, stamp: undefined } : change), 'deletes whatever'],
+    [
+      'ignores the stamp of a delete',
+      (change) => (change.op === 'delete' ? { ...change, stamp: undefined } : change),
+      'deletes whatever',
+    ],
     ['never extends', (change) => ({ ...change, extend: false }), 'extends a life'],
     ['never expires', (change) => ({ ...change, ttl: Math.max(change.ttl, 3_600_000) }), 'treats an expired'],
     ['ignores case', (change) => ({ ...change, key: change.key.toLowerCase() }), 'treats every key'],
@@ -81,7 +103,9 @@ describe('the contracts catch a store that', () => {
   test('never frees what has expired', async () => {
     // This factory's stores are on the application's clock, which the contract does not advance.
     const factory = (await startCache('')).app.get(tagged(StoreFactory, MemoryTag));
-    const cases = localStoreContract((hooks) => factory.create({ ...hooks, cache: 'c', settings: {} }) as LocalStore);
+    const cases = localStoreContract(
+      (hooks) => factory.create({ ...hooks, cache: 'c', settings: {} }) as LocalStore,
+    );
     expect(await failures(cases)).toEqual(['frees expired entries that nobody reads']);
   });
 });

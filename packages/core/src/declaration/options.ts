@@ -31,8 +31,7 @@ export function isFunction(value: unknown): boolean {
 export const CACHE_OPTIONS: OptionRules = {
   type: (value) => [value].flat().every(isFunction),
   codec: (value) =>
-    isFunction(value) ||
-    (isFunction((value as Partial<Codec> | null)?.encode) && isFunction((value as Codec).decode)),
+    isFunction(value) || ['encode', 'decode'].every((name) => isFunction(Reflect.get(Object(value), name))),
   keyMapper: isFunction,
   tags: isFunction,
   expireAfter: isFunction,

@@ -14,7 +14,7 @@ const jitter = z.unknown().transform((input, context): Expiry['jitter'] => {
   const millis = duration.safeParse(input).data;
   if (millis !== undefined && millis < Infinity) return { share: 0, millis };
   const [, amount, percent] =
-    /^(\d*\.?\d+)\s*(%?)$/.exec(typeof input === 'object' ? '' : String(input)) ?? [];
+    /^(\d*\.?\d+)\s*(%?)$/.exec(typeof input === 'string' ? input : JSON.stringify(input)) ?? [];
   const share = Number(amount) / (percent ? 100 : 1);
   const fix = 'write a share below 100%, such as 10% or 0.1; or a duration, such as 30s; or off.';
   if (!(share < 1)) context.addIssue({ code: 'custom', message: 'is not a jitter', params: { fix } });
@@ -59,5 +59,5 @@ export function sectionSchema(stores: readonly StoreTag[], ignored: readonly str
     shape[layer] = z.strictObject({ ...EXPIRY, ...(kind === 'shared' && STORAGE), ...settings }).partial();
   }
   const unchecked = Object.fromEntries(ignored.map((key) => [key, z.unknown()]));
-  return z.strictObject({ ...unchecked, ...shape }).partial() as z.ZodType<Section>;
+  return z.strictObject({ ...unchecked, ...shape }).partial();
 }

@@ -1,0 +1,69 @@
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { ROOT, node, projectWith, startRedis, tool, tsconfig } from '../src';
+
+const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
+const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  'examples/README.md',
+  ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`),
+].filter((name) => name.endsWith('.md'));
+const blocks = (page: string, language: string) =>
+  [...read(page).matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, 'gm'))].map((match) => match[1]!);
+const programs = pages.filter((page) => blocks(page, 'ts').length > 0);
+
+describe('the code of', () => {
+  let dir: string;
+  beforeAll(async () => {
+    const files = programs.flatMap((page) => [
+      [`${page}/main.ts`, blocks(page, 'ts').join('\n')],
+      ...blocks(page, 'hocon').map((text) => [`${page}/${/^# (\S+)/.exec(text)![1]}`, text]),
+    ]);
+    dir = projectWith({
+      ...Object.fromEntries(files),
+      'package.json': '{ "type": "module" }',
+      'tsconfig.json': tsconfig('legacy'),
+    });
+    await tool('tsc', [], dir);
+  }, 120_000);
+
+  test.each(programs)('%s compiles, runs, and prints what it says', async (page) => {
+    const redis = await startRedis();
+    const promised = [...read(page).matchAll(/\/\/ prints: (.*\n)/g)].map((match) => match[1]).join('');
+    expect(await node(['main.js'], join(dir, page), { REDIS_URL: redis.uri })).toBe(promised);
+  });
+});
+
+test.each(pages)('the links of %s lead somewhere', (page) => {
+  const anchorsOf = (path: string) =>
+    [...read(path).matchAll(/^#+ (.*)/gm)].map((match) =>
+      match[1]!
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [...read(page).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)].filter(
+    ([, file, anchor]) => {
+      const target = file ? join(dirname(page), file) : page;
+      return !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test('the errors page lists exactly the codes of the source', () => {
+  const sources = readdirSync(join(ROOT, 'packages'))
+    .filter((name) => existsSync(join(ROOT, 'packages', name, `${name}.api.md`)))
+    .flatMap((name) =>
+      (readdirSync(join(ROOT, 'packages', name, 'src'), { recursive: true }) as string[]).map(
+        (file) => `packages/${name}/src/${file}`,
+      ),
+    )
+    .filter((file) => file.endsWith('.ts'));
+  const codesIn = (text: string, quote: string) =>
+    new Set(text.match(new RegExp(`(?<=${quote})[A-Z]+(_[A-Z]+)+(?=${quote})`, 'g')));
+  const used = codesIn(sources.map(read).join(), "'");
+  used.delete('RESOURCE_EXHAUSTION'); // The yaml library's own.
+  expect(codesIn(read('docs/errors.md'), '`')).toEqual(used);
+});
