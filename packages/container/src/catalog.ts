@@ -1,12 +1,10 @@
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
-import type { QualifiedClaim } from './claims';
+import type { Target } from './claims';
 import { Tag } from './decorators';
 import { classNotes } from './notes';
 import { Rank, borrowedProvider, classProvider, isComponent, type Provider } from './provider';
 import { excludedBy, type Registration } from './registration';
 import { lineage, nameOf, type Class, type Token } from './tokens';
-
-type Target = Pick<QualifiedClaim, 'token' | 'tags'>;
 
 function matches(offered: readonly Class[], wanted: readonly Class[]): boolean {
   if (wanted.includes(Tag.Any) || offered.includes(Tag.Any)) return true;

@@ -55,6 +55,12 @@ export function valueOf<T>(claim: Claim<T>): QualifiedClaim<ValueOf<T>> {
   return new QualifiedClaim(claim, [], ['valueOf']);
 }
 
-export function describeClaim({ token, tags }: Pick<QualifiedClaim, 'token' | 'tags'>): string {
+/** What a claim matches, however it is wrapped. */
+export interface Target {
+  readonly token: Token;
+  readonly tags: readonly Class[];
+}
+
+export function describeClaim({ token, tags }: Target): string {
   return nameOf(token) + (tags.length > 0 ? ` tagged ${tags.map(nameOf).join(' and ')}` : '');
 }
