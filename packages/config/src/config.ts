@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join, resolve as resolvePath } from 'node:path';
 import type { z } from 'zod';
 import { CacheweaveError, type Problem } from './errors';
@@ -34,12 +34,12 @@ export class Config {
   constructor(options: ConfigOptions = {}) {
     const { config, env = process.env } = options;
     this.profile = checkProfile(options.profile ?? (env.APP_PROFILE || env.NODE_ENV));
-    const dir = checkFolder(resolvePath(options.configDir ?? '.'));
+    const dir = resolvePath(options.configDir ?? '.');
     const reader = new FileReader(dir);
     const names = ['application', ...(this.profile ? [`application-${this.profile}`] : [])];
-    const roots = names.flatMap((name) =>
-      EXTENSIONS.flatMap((ext) => reader.read(join(dir, `${name}.${ext}`)) ?? []),
-    );
+    const wanted = names.flatMap((name) => EXTENSIONS.map((extension) => `${name}.${extension}`));
+    checkFolder(dir, wanted);
+    const roots = wanted.flatMap((file) => reader.read(join(dir, file)) ?? []);
     const name = 'start({ config })';
     if (typeof config === 'string') roots.push(reader.readText({ name, text: config }));
     else if (config !== undefined) roots.push(readObject(config, name));
@@ -82,16 +82,23 @@ function checkProfile(given: string | undefined): string | undefined {
   });
 }
 
-function checkFolder(dir: string): string {
+function checkFolder(dir: string, wanted: readonly string[]): void {
+  const refuse = (message: string, fix: string) => new CacheweaveError({ code: 'CONFIG_FILE', message, fix });
+  let files: string[] = [];
   try {
-    if (statSync(dir).isDirectory()) return dir;
-  } catch {
-    // Reported below, like a file in the folder's place.
+    files = readdirSync(dir);
+  } catch (error) {
+    // The files of a folder that may not be listed can still be readable.
+    if ((error as NodeJS.ErrnoException).code !== 'EACCES') {
+      throw refuse(
+        `configDir ${JSON.stringify(dir)} is not a folder.`,
+        'name the folder that holds application.conf.',
+      );
+    }
   }
-  const message = `configDir ${JSON.stringify(dir)} is not a folder.`;
-  throw new CacheweaveError({
-    code: 'CONFIG_FILE',
-    message,
-    fix: 'name the folder that holds application.conf.',
-  });
+  // Such a file is read on macOS and Windows, and would be passed over in silence on Linux.
+  for (const name of wanted.filter((each) => !files.includes(each))) {
+    const other = files.find((file) => file.toLowerCase() === name.toLowerCase());
+    if (other) throw refuse(`${other} differs from ${name} in its letter case.`, `rename it to ${name}.`);
+  }
 }

@@ -55,6 +55,7 @@ test.each([
   ['application.json', '[]', 'not a JSON object'],
   ['application.conf', '\0\0\0a', 'binary or UTF-32'],
   ['application.conf/inside', '', 'not a regular file'],
+  ['application.CONF', 'a = 1', 'rename it to application.conf'],
 ])('refuses %s with %j', (name, text, cause) => {
   expect(failure(() => fromFiles({ [name]: text })).message).toContain(cause);
 });
