@@ -171,11 +171,13 @@ class Resolver {
   private join({ parts, origin }: Concatenation): Shape | undefined {
     const shapes = parts.flatMap((part) => this.shapeOf(part) ?? []);
     const values = shapes.filter((shape) => shape.kind !== 'scalar' || !shape.isGap);
-    if (values.length === 0) return undefined;
+    if (shapes.length === 0) return undefined;
     if (shapes.every((shape) => shape.kind === 'scalar')) {
       this.chars += shapes.reduce((sum, { text }) => sum + text.length, 0);
       if (this.chars > LIMITS.concatenatedChars) this.failGrowth(origin);
-      return shapes.length === 1 ? shapes[0] : scalar(origin, shapes.map(({ text }) => text).join(''));
+      return shapes.length === 1 && values.length === 1
+        ? shapes[0]
+        : scalar(origin, shapes.map(({ text }) => text).join(''));
     }
     if (values.every((shape) => shape.kind === 'merged')) return { ...this.merge(values), origin };
     return { kind: 'list', origin, items: values.flatMap((shape) => this.itemsOf(shape, origin)) };

@@ -70,7 +70,9 @@ function convertAll(tree: Tree, issues: readonly Issue[]): Tree {
   const byKey = new Map<string, Issue[]>();
   for (const issue of issues.filter(({ path }) => path.length > 0)) {
     const key = String(issue.path[0]);
-    byKey.set(key, [...(byKey.get(key) ?? []), { ...issue, path: issue.path.slice(1) }]);
+    const inner = byKey.get(key) ?? [];
+    byKey.set(key, inner);
+    inner.push({ ...issue, path: issue.path.slice(1) });
   }
   const before =
     tree.kind === 'list' ? tree.items.map((item, i) => [String(i), item] as const) : [...tree.fields];

@@ -36,7 +36,7 @@ const AMOUNT = String.raw`(\d{1,20}(?:\.\d{1,20})?)`;
 const QUANTITY = new RegExp(`^${AMOUNT}\\s*([a-zA-Z]*)$`);
 const ISO_DURATION = new RegExp(`^P(?:${AMOUNT}D)?(?:T(?:${AMOUNT}H)?(?:${AMOUNT}M)?(?:${AMOUNT}S)?)?$`, 'i');
 const DURATION_FIX =
-  'write a number above zero and a unit (ms, s, m, h or d), such as 10m or PT10M, or never.';
+  'write a number above zero and one of the units ms, s, m, h or d, such as 10m or PT10M, or never.';
 
 function quantity(text: string, units: ReadonlyMap<string, number>): number {
   const [, amount, unit = ''] = QUANTITY.exec(text) ?? [];

@@ -40,7 +40,7 @@ test('reports every problem with its place and its fix, and no value', () => {
       Fix: write a number.
 
    2. application.conf:4:3  db.timeout is not a duration.
-      Fix: write a number above zero and a unit (ms, s, m, h or d), such as 10m or PT10M, or never.
+      Fix: write a number above zero and one of the units ms, s, m, h or d, such as 10m or PT10M, or never.
 
    3. application.conf:2:3  db.pasword is not a setting.
       Fix: did you mean password?

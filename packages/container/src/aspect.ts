@@ -1,6 +1,7 @@
+import type { Problem } from '@cacheweave/config';
 import type { Claim, Resolved } from './claims';
 import type { OnMethod } from './decorators';
-import { methodNotes, recorder } from './notes';
+import { methodNotes, noteWrappers, recorder } from './notes';
 import type { PlanContext } from './recipe';
 import { lineage, type Class } from './tokens';
 
@@ -42,17 +43,39 @@ export function defineAspect<Options = void, const Claims extends readonly Claim
 ): (options: Options) => OnMethod {
   const aspect = definition as unknown as AnyAspect;
   return (options) =>
-    recorder(aspect.name, ['method'], (notes) => notes.aspects.unshift({ aspect, options }));
+    recorder(aspect.name, ['method'], (notes, _, method) => {
+      notes.aspects.unshift({ aspect, options });
+      notes.seen ??= method;
+    });
+}
+
+/** Aspects are woven around the finished method, so a wrapper that is written above one would run inside it. */
+export function misplacedWrappers(type: Class): Problem[] {
+  noteWrappers(type);
+  return lineage(type).flatMap((owner) =>
+    methodNotes(owner)
+      .filter(([, { isWrapped }]) => isWrapped)
+      .map(([key, { aspects }]) => ({
+        code: 'INVALID_DECLARATION',
+        message: `A decorator that wraps ${owner.name}.${String(key)} is written above @${aspects.at(-1)?.aspect.name}, but would run inside it. A guard would be skipped on a cache hit.`,
+        fix: 'make it an aspect with defineAspect, or move it to the caller. If it may run inside, write it below.',
+      })),
+  );
 }
 
 /**
- * The sites of a class, outermost first for each method. An override that has no aspects of its own keeps
- * those of the method that it overrides: `super.save()` is plain, so they would otherwise be lost unseen.
+ * The sites of a class, outermost first for each method. An override keeps the inherited aspects that it does
+ * not use itself: `super.save()` is plain, so they would otherwise be lost unseen.
  */
 export function sitesOf(type: Class): { aspect: AnyAspect; site: Site<unknown> }[] {
-  const declared = lineage(type).reverse().flatMap(methodNotes);
-  const nearest = new Map(declared.filter(([, notes]) => notes.aspects.length > 0));
-  return [...nearest].flatMap(([key, { aspects }]) =>
+  const uses = new Map<string | symbol, readonly AspectUse[]>();
+  for (const [key, { aspects: own }] of lineage(type)
+    .reverse()
+    .flatMap((owner) => methodNotes(owner))) {
+    const inherited = uses.get(key)?.filter(({ aspect }) => !own.some((use) => use.aspect === aspect)) ?? [];
+    uses.set(key, [...own, ...inherited]);
+  }
+  return [...uses].flatMap(([key, aspects]) =>
     mergeAdjacent(aspects).map(({ aspect, options }) => ({
       aspect,
       site: { name: `${type.name}.${String(key)}`, type, key, options },

@@ -1,5 +1,5 @@
 import { CacheweaveError, type Problem } from '@cacheweave/config';
-import { sitesOf, type AnyAspect, type Site } from './aspect';
+import { misplacedWrappers, sitesOf, type AnyAspect, type Site } from './aspect';
 import type { Catalog } from './catalog';
 import { QualifiedClaim, type Claim, type Wrapper } from './claims';
 import { ambiguousProvider, dependencyCycle, missingProvider } from './diagnosis';
@@ -100,6 +100,7 @@ export class Graph {
 
   private planAspects(node: Node, type: Class, path: readonly string[]): void {
     node.type = type;
+    this.problems.push(...misplacedWrappers(type));
     node.aspects = sitesOf(type).map(({ aspect, site }) => {
       const claims = this.collect(() => aspect.inject?.(site, this.context(path)));
       return { aspect, site, bindings: this.bind(claims, [...path, site.name]) };

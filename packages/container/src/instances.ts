@@ -16,6 +16,8 @@ interface Holder {
   useValue: unknown;
   /** False for what is borrowed, and for a factory that returns another component. */
   isOwned: boolean;
+  /** Created but not initialised: what made it is undone, but its own `release()` is not called. */
+  isHalfMade: boolean;
 }
 
 interface Build {
@@ -106,12 +108,12 @@ export class Instances {
   }
 
   private async ensure(node: Node, build: Build): Promise<void> {
-    if (build.made.has(node) || (this.held.has(node) && !build.replacing.has(node))) return;
     if (build.underWay.has(node)) {
       throw new CacheweaveError(
         dependencyCycle([...build.underWay, node].map(({ provider }) => provider.name)),
       );
     }
+    if (build.made.has(node) || (this.held.has(node) && !build.replacing.has(node))) return;
     build.underWay.add(node);
     await this.ensureDependencies(node, build);
     const { provider } = node;
@@ -126,6 +128,8 @@ export class Instances {
     const isObject = typeof instance === 'object' || typeof instance === 'function';
     const isOwned = !provider.isBorrowed && !(isObject && this.seen.has(instance));
     if (isObject) this.seen.add(instance);
+    const holder: Holder = { useValue: instance, isOwned, isHalfMade: true };
+    build.made.set(node, holder);
     if (isObject && isOwned) {
       const type: unknown = (Object.getPrototypeOf(instance) as object | null)?.constructor;
       this.graph.replan(node, (typeof type === 'function' ? type : Object) as Class);
@@ -138,8 +142,10 @@ export class Instances {
         await callHook(instance, 'init');
       });
     }
-    const holder = { useValue: instance, isOwned };
+    holder.isHalfMade = false;
     build.container.register(node.key, holder);
+    // Again, so that it comes after what its aspects needed.
+    build.made.delete(node);
     build.made.set(node, holder);
     build.underWay.delete(node);
   }
@@ -168,17 +174,19 @@ async function attempt<T>(node: Node, what: string, step: () => Promise<T>): Pro
   try {
     return await step();
   } catch (cause) {
-    throw new CacheweaveError(failure(node, what, cause), { cause });
+    throw cause instanceof CacheweaveError
+      ? cause
+      : new CacheweaveError(failure(node, what, cause), { cause });
   }
 }
 
 /** Releases in reverse order. One that fails does not keep the rest from being released. */
 async function release(holders: ReadonlyMap<Node, Holder>): Promise<Problem[]> {
   const problems: Problem[] = [];
-  for (const [node, { useValue, isOwned }] of [...holders].reverse()) {
+  for (const [node, { useValue, isOwned, isHalfMade }] of [...holders].reverse()) {
     if (!isOwned) continue;
     const custom = node.provider.release;
-    const own = () => (custom ? custom(useValue as never) : callHook(useValue, 'release'));
+    const own = () => (custom ? custom(useValue as never) : isHalfMade || callHook(useValue, 'release'));
     for (const step of [own, () => node.recipe?.release?.(useValue as object)]) {
       try {
         await step();

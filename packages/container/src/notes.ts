@@ -8,7 +8,7 @@ import { CacheweaveError } from '@cacheweave/config';
 import type { AspectUse } from './aspect';
 import type { Claim } from './claims';
 import type { ComponentKind } from './recipe';
-import type { Class, Token } from './tokens';
+import { lineage, type Class, type Token } from './tokens';
 
 // Compilers create `context.metadata` only where this symbol exists, and Node does not define it yet.
 (Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata');
@@ -32,6 +32,10 @@ export interface Notes {
   readonly parameters: Map<number, ParameterNotes>;
   /** Top first, as written. */
   readonly aspects: AspectUse[];
+  /** The method as its lowest aspect saw it. */
+  seen?: unknown;
+  /** Whether a decorator above that one replaced it. */
+  isWrapped?: boolean;
 }
 
 export type Placement = 'class' | 'method' | 'parameter';
@@ -56,17 +60,30 @@ export function classNotes(type: Class): Readonly<Notes> {
 }
 
 /** The notes on the methods that the class itself declares. */
-export function methodNotes(type: Class): [string | symbol, Readonly<Notes>][] {
-  const metadata = Object.hasOwn(type, Symbol.metadata) ? type[Symbol.metadata] : null;
+export function methodNotes(type: Class, given?: object): [string | symbol, Notes][] {
+  const metadata = given ?? (Object.hasOwn(type, Symbol.metadata) ? type[Symbol.metadata] : null);
   const entries = [...(byOwner.get(type) ?? []), ...((metadata && byOwner.get(metadata)) ?? [])];
   return entries.filter(([member]) => member !== CLASS);
+}
+
+/**
+ * Looks once, as early as it can: a class decorator runs after the methods' decorators, and before a test or a
+ * profiler patches the prototype.
+ */
+export function noteWrappers(type: Class, metadata?: object): void {
+  for (const owner of lineage(type)) {
+    for (const [key, notes] of methodNotes(owner, owner === type ? metadata : undefined)) {
+      if (notes.seen)
+        notes.isWrapped ??= Object.getOwnPropertyDescriptor(owner.prototype, key)?.value !== notes.seen;
+    }
+  }
 }
 
 /** Makes a decorator for both standards. `write` gets the parameter's notes where one is decorated. */
 export function recorder(
   name: string,
   allowed: readonly Placement[],
-  write: (notes: Notes, parameter: ParameterNotes | undefined) => void,
+  write: (notes: Notes, parameter: ParameterNotes | undefined, method: unknown) => void,
 ): (target: object, context?: unknown, detail?: unknown) => void {
   return (target, context, detail) => {
     const { placement, owner, member } = identify(target, context, detail);
@@ -86,7 +103,11 @@ export function recorder(
     const notes = open(owner, member);
     if (typeof detail === 'number' && !notes.parameters.has(detail))
       notes.parameters.set(detail, { tags: [] });
-    write(notes, notes.parameters.get(detail as number));
+    const method: unknown =
+      typeof context === 'object' ? target : (detail as PropertyDescriptor | undefined)?.value;
+    write(notes, notes.parameters.get(detail as number), method);
+    if (placement === 'class')
+      noteWrappers(target as Class, (context as DecoratorContext | undefined)?.metadata);
   };
 }
 

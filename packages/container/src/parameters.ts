@@ -9,6 +9,10 @@ const VAGUE: readonly unknown[] = [Object, String, Number, Boolean, Symbol, BigI
 export const BREAK_THE_IMPORT_CYCLE =
   'move what both files need into a third, so that neither imports the other.';
 
+const CONSTRUCTOR = /[{};\s]constructor\s*\(/;
+/** The constructor that a compiler writes for a subclass with fields, which passes everything on. */
+const FORWARDING = /\bsuper\(\s*\.\.\.[\w$]+\s*\)/;
+
 interface Signature {
   readonly name: string;
   readonly decorator: string;
@@ -27,7 +31,7 @@ export function constructorClaims(type: Class, report: (problem: Problem) => voi
     notes: classNotes(owner).parameters,
     // Node's own base classes, such as EventEmitter, are functions whose parameters are optional.
     length: owner === type || /^class\b/.test(String(owner)) ? owner.length : 0,
-    declaresConstructor: /[{};\s]constructor\s*\(/.test(String(owner)),
+    declaresConstructor: CONSTRUCTOR.test(String(owner)) && !FORWARDING.test(String(owner)),
   }));
   const signature = signatures.find(
     ({ inject, types, notes, length, declaresConstructor }) =>

@@ -31,7 +31,7 @@ export async function start(type: Class, options: StartOptions = {}): Promise<Ap
     });
   }
   const config = loadConfig(type, options);
-  const problems: Problem[] = [];
+  const problems = unknownOptions(options);
   const registrar = new Registrar(config.profile, (problem) => problems.push(problem));
   const registrations = registrar.register(type, options.overrides ?? []);
   const provider = borrowedProvider('the configuration', Config, Rank.Listed, () => config);
@@ -54,6 +54,17 @@ export async function start(type: Class, options: StartOptions = {}): Promise<Ap
     instances,
     stopOnSignals: options.stopOnSignals ?? false,
   });
+}
+
+function unknownOptions(options: object): Problem[] {
+  const known = ['profile', 'config', 'configDir', 'env', 'overrides', 'parent', 'stopOnSignals'];
+  return Object.keys(options)
+    .filter((name) => !known.includes(name))
+    .map((name) => ({
+      code: 'INVALID_DECLARATION',
+      message: `start has no option ${name}.`,
+      fix: `use ${known.join(', ')}.`,
+    }));
 }
 
 function loadConfig(type: Class, options: ConfigOptions): Config {

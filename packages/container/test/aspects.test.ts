@@ -19,6 +19,8 @@ const Wrap = defineAspect({
     },
 });
 
+const Unrelated = defineAspect({ name: 'Unrelated', weave: (next) => next });
+
 @Component()
 class Greeter {
   #name = 'Ada';
@@ -63,9 +65,35 @@ test("keeps the method's name and the metadata of a route decorator above or bel
   expect(Reflect.getMetadata('/above', controller, 'show')).toBe(true);
 });
 
-test('an override keeps the inherited aspects unless it has its own', async () => {
+test('a decorator that wraps is refused above an aspect, and runs inside it from below', async () => {
+  const Guard = (): MethodDecorator => (_target, _key, descriptor: PropertyDescriptor) => {
+    const inner = descriptor.value;
+    descriptor.value = () => `guard(${inner()})`;
+  };
+  @Component()
+  class Above {
+    @Guard()
+    @Wrap('w')
+    run() {}
+  }
+  @Component()
+  class Below {
+    @Wrap('w')
+    @Guard()
+    run() {}
+  }
+  expect((await rejection(shop({ components: [Above] }))).message).toContain(
+    'Above.run is written above @Wrap',
+  );
+  const spy = jest.spyOn(Below.prototype, 'run');
+  expect((await shop({ components: [Below] })).get(Below).run()).toBe('w(guard(undefined))');
+  expect(spy).toHaveBeenCalledTimes(1);
+});
+
+test('an override keeps the inherited aspects that it does not use itself', async () => {
   @Component()
   class Loud extends Greeter {
+    @Unrelated()
     override greet(greeting: string) {
       return super.greet(greeting).toUpperCase();
     }

@@ -89,6 +89,20 @@ test('a factory can say how to release its result, and an alias is not managed t
   expect(log).toEqual(['init Pool1', 'end', 'release Pool1']);
 });
 
+test("a factory's release also runs for a result that failed to initialise", async () => {
+  @App({ name: 'shop' })
+  class Shop {
+    @Root()
+    @Provides(Logged, { release: () => log.push('closed') })
+    socket() {
+      return new Logged();
+    }
+  }
+  failing.add('init Logged1');
+  await rejection(launch(Shop));
+  expect(log).toEqual(['closed']);
+});
+
 test('a factory that forgets to return is named', async () => {
   @App({ name: 'shop' })
   class Shop {

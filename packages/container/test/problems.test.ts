@@ -133,6 +133,10 @@ test('refuses what is listed in the wrong place or only half declared', async ()
   expect((await rejection(start(Plain))).message).toContain('add @App');
 });
 
+test('refuses an option that start does not have', async () => {
+  expect((await rejection(shop({}, { profiles: ['prod'] } as any))).message).toContain('no option profiles');
+});
+
 test('a broken configuration file is a start-up problem too', async () => {
   expect((await rejection(shop({}, { config: 'a = [' }))).message).toMatch(/^Shop cannot start: 1 problem/);
 });

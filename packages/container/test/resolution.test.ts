@@ -98,6 +98,16 @@ test('a subclass inherits its constructor, and may extend EventEmitter', async (
   expect(app.get(Bus)).toBeInstanceOf(EventEmitter);
 });
 
+test('a constructor that only passes its arguments on, as compilers write one, inherits the dependencies', async () => {
+  class Compiled extends Signup {
+    constructor(...args: [Mailer]) {
+      super(...args);
+    }
+  }
+  Component()(Compiled);
+  expect((await shop({ components: [Compiled, SmtpMailer] })).get(Compiled).mailer.via).toBe('smtp');
+});
+
 describe('defaults', () => {
   @Module({ components: [ConsoleMailer] })
   class Defaults {}

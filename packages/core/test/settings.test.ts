@@ -45,9 +45,9 @@ test('a missing store and a misspelt key are reported together', async () => {
 });
 
 test.each([
-  ['cache.users.expireAfterWrite = 60', 'a unit (ms, s, m, h or d)'],
-  ['cache.users.expireAfterWrite = 0', 'a unit (ms, s, m, h or d)'],
-  ['cache.users.expireMissingAfter = 5', 'a unit (ms, s, m, h or d)'],
+  ['cache.users.expireAfterWrite = 60', 'ms, s, m, h or d'],
+  ['cache.users.expireAfterWrite = 0', 'ms, s, m, h or d'],
+  ['cache.users.expireMissingAfter = 5', 'ms, s, m, h or d'],
   ['cache.users.jitter = 100%', 'below 100%'],
   ['cache.users.layers = [memory, redsi]', 'did you mean redis?'],
   ['cache.users.layers = redis', 'a list'],

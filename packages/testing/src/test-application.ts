@@ -32,12 +32,12 @@ const MAX_LOGS = 1000;
 
 /** As `start`, on a manual clock and a recording logger, in the profile `test`, and with no environment variables. */
 export async function startTestApplication(type: Class, options: TestOptions = {}): Promise<TestApplication> {
-  const { clock = new ManualClock(), profile = 'test', env = {}, overrides = [] } = options;
+  const { clock = new ManualClock(), profile = 'test', env = {}, overrides = [], ...rest } = options;
   const logs: LogEntry[] = [];
   const record = (level: LogEntry['level']) => (fields: object, message: string) => {
     if (logs.push({ ...fields, level, message }) > MAX_LOGS) logs.shift();
   };
   const logger = { info: record('info'), warn: record('warn'), error: record('error') };
   const replaced = [override(Clock, clock), override(Logger, logger), ...overrides];
-  return Object.assign(await start(type, { ...options, profile, env, overrides: replaced }), { clock, logs });
+  return Object.assign(await start(type, { ...rest, profile, env, overrides: replaced }), { clock, logs });
 }
