@@ -12,14 +12,24 @@ export class Clock {
     return performance.now();
   }
 
-  /** Runs `task` after `delay` milliseconds without keeping the process alive. Returns how to cancel it. */
-  schedule(delay: number, task: () => void): () => void {
-    let timer: NodeJS.Timeout;
-    const wait = (left: number) => {
-      const next = left > LONGEST_TIMER ? () => wait(left - LONGEST_TIMER) : task;
-      timer = setTimeout(next, Math.min(Math.max(left, 0), LONGEST_TIMER)).unref();
-    };
-    wait(delay);
-    return () => clearTimeout(timer);
+  /** Runs `task` after `delay` milliseconds, and returns how to cancel it. It lets the process exit, unless told not to. */
+  schedule(delay: number, task: () => void, options?: { readonly keepAlive?: boolean }): () => void {
+    return startTimer(delay, task, options?.keepAlive ?? false);
   }
+
+  /** As `schedule`, for keeping in step with servers and other processes, whose time a test cannot stop. */
+  pace(delay: number, task: () => void): () => void {
+    return startTimer(delay, task, false);
+  }
+}
+
+function startTimer(delay: number, task: () => void, keepAlive: boolean): () => void {
+  let timer: NodeJS.Timeout;
+  const wait = (left: number) => {
+    const next = left > LONGEST_TIMER ? () => wait(left - LONGEST_TIMER) : task;
+    timer = setTimeout(next, Math.min(Math.max(left, 0), LONGEST_TIMER));
+    if (!keepAlive) timer.unref();
+  };
+  wait(delay);
+  return () => clearTimeout(timer);
 }

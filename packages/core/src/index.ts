@@ -39,6 +39,7 @@ export type {
 export { Clock } from './clock';
 export { BaseCache, LayeredCache } from './declaration/base-cache';
 export { Cache } from './declaration/cache';
+export { CacheRegistry } from './declaration/cache-registry';
 export type { CacheOptions } from './declaration/options';
 export { CacheInvalidate, CachePut, Cacheable } from './decorators/decorators';
 export type { CacheStats, LayerStats } from './engine/stats';
@@ -46,7 +47,7 @@ export { Logger } from './logger';
 export { Codec } from './values/codec';
 
 // For the authors of stores.
-export { Backplane, type BackplaneListener } from './contracts/backplane';
+export { Backplane, type BackplaneListener, type BackplaneSession, type Roll } from './contracts/backplane';
 export type {
   Isolation,
   LocalEntry,
@@ -60,4 +61,4 @@ export {
   type StoreChange,
   type StoredRecord,
 } from './contracts/shared-store';
-export { StoreFactory, type StoreContext, type StoreTag } from './contracts/store';
+export { StoreFactory, type Consistency, type StoreContext, type StoreTag } from './contracts/store';

@@ -5,12 +5,15 @@ import {
   Cacheable,
   Component,
   LayeredCache,
+  Logger,
   defineAspect,
 } from '@cacheweave/core';
-import { rejection } from '@cacheweave/harness';
+import { gate, rejection, settle } from '@cacheweave/harness';
 import { startShop, useRedis } from '@cacheweave/harness/applications';
 import { MemoryCache } from '@cacheweave/memory';
 import { RedisCache } from '@cacheweave/redis';
+
+import { defaultKeyOf } from '../src/keys/arguments';
 
 const redis = useRedis();
 
@@ -63,7 +66,7 @@ describe('keys from arguments', () => {
     ]);
     expect(await app.get(None).get(undefined)).toBe('none');
     expect(await app.get(Near).get('x')).toBe('x');
-    expect(await app.get(Other).get(['a', 'b:c'])).toBe('a|b:c|c');
+    expect(await app.get(Other).get(['a', 'b:c', undefined])).toBe('a|b:c|c');
     expect(calls).toHaveLength(4);
   });
 
@@ -81,6 +84,17 @@ describe('keys from arguments', () => {
     const { app, service } = await serve(Service);
     await Promise.all(['x'].map(service.one, service));
     expect(await app.get(Near).get('x')).toBe('x');
+  });
+
+  test.each<[(...args: any[]) => unknown, unknown[], unknown]>([
+    [(a, b = 1) => [a, b], ['x'], ['x', undefined]],
+    [(a = 'en') => a, ['x', 0, []], 'x'],
+    [({ a, b }, [c] = [')', ',']) => [a, b, c], ['x', 'y', 'z'], ['x', 'y']],
+    [(...args) => args, ['x', undefined], ['x', undefined]],
+    [(a, b = /\)/, c = 1) => [a, b, c], ['x', 'y', 'z'], ['x', 'y', 'z']],
+    [() => 1, ['x'], undefined],
+  ])('the default key follows what the method can see (%#)', (method, args, key) => {
+    expect(defaultKeyOf(method)(args)).toStrictEqual(key);
   });
 
   test('calls on this are cached, and a plain instance is not', async () => {
@@ -237,18 +251,90 @@ describe('on a MemoryCache', () => {
   });
 });
 
-test('a refreshed cache hears of a write that was under way in the old one', async () => {
+describe('arguments that are changed while a call waits for Redis', () => {
   @Component()
   class Service {
-    @CacheInvalidate(Near)
-    async remove(_id: string) {}
+    readonly table = new Map<number, string>();
+    @Cacheable(Far, { key: (query) => query.page })
+    async list(query: { page: number }) {
+      return this.table.get(query.page) ?? `page ${query.page}`;
+    }
+    @CachePut(Far, { key: (query) => query.page })
+    async save(query: { page: number }) {
+      this.table.set(query.page, 'saved');
+      return 'saved';
+    }
   }
-  const { app, service: old } = await serve(Service);
-  await app.refresh(Near);
-  await app.get(Near).put('1', 'stale');
-  await old.remove('1');
-  expect(await app.get(Near).get('1')).toBeUndefined();
+
+  test('are not cached under the old key, nor given to its other callers', async () => {
+    const { app, service } = await serve(Service, redis.at());
+    const query = { page: 1 };
+    const calls = [service.list(query), service.list({ page: 1 })];
+    query.page = 2;
+    expect([(await Promise.all(calls))[1], await service.list({ page: 1 })]).toEqual(['page 1', 'page 1']);
+    expect(app.logs).toMatchObject([{ code: 'KEY_CHANGED' }]);
+  });
+
+  test('make a write go to the key that the method sees', async () => {
+    const { service } = await serve(Service, redis.at());
+    await service.list({ page: 2 });
+    const query = { page: 1 };
+    const saving = service.save(query);
+    query.page = 2;
+    await saving;
+    expect([await service.list({ page: 1 }), await service.list({ page: 2 })]).toEqual(['page 1', 'saved']);
+  });
 });
+
+test('a method that reads its own key through another does not wait for itself', async () => {
+  @Component()
+  class Service {
+    @Cacheable(Far, { key: (id) => id })
+    async outer(id: string) {
+      return this.inner(id);
+    }
+    @Cacheable(Far)
+    async inner(id: string) {
+      return note(id);
+    }
+  }
+  const { service } = await serve(Service, redis.at());
+  expect([await service.outer('1'), await service.inner('1'), calls]).toEqual(['1', '1', ['1']]);
+});
+
+test('stop waits for a write that is under way', async () => {
+  const slow = gate();
+  @Component()
+  class Service {
+    @CacheInvalidate(Far)
+    async remove(_id: string) {
+      await slow.pass();
+    }
+  }
+  const { app, service } = await serve(Service, redis.at());
+  await app.get(Far).put('1', 'old');
+  const done = [service.remove('1'), app.stop()];
+  await settle();
+  slow.open();
+  await Promise.all(done);
+  expect([await (await serve(Service, redis.at())).app.get(Far).get('1'), app.logs]).toEqual([undefined, []]);
+});
+
+test.each([Near, Logger])(
+  'a cache hears of a write that was under way before a refresh (%#)',
+  async (refreshed) => {
+    @Component()
+    class Service {
+      @CacheInvalidate(Near)
+      async remove(_id: string) {}
+    }
+    const { app, service: old } = await serve(Service);
+    await app.refresh(refreshed);
+    await app.get(Near).put('1', 'stale');
+    await old.remove('1');
+    expect(await app.get(Near).get('1')).toBeUndefined();
+  },
+);
 
 describe('start-up errors', () => {
   const refusal = async (...types: any[]) => (await rejection(startShop(types, ''))).message;
@@ -298,6 +384,18 @@ describe('start-up errors', () => {
       'book 1',
       'author 1',
     ]);
+  });
+
+  test('a write to the lower cache of a stack alone', async () => {
+    @Component()
+    class Users {
+      @Cacheable(Near)
+      @Cacheable(Other)
+      async find(_id: number) {}
+      @CacheInvalidate(Other)
+      async remove(_id: number) {}
+    }
+    expect(await refusal(Users)).toContain('Users.remove writes to Other but not to Near');
   });
 
   const Between = defineAspect({ name: 'Between', weave: (next) => next });

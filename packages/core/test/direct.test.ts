@@ -155,7 +155,7 @@ test('refuses bad arguments with the cause and the fix', async () => {
   expect(await messageOf(cache.getAll(endless))).toContain('more than 100000 keys');
   expect(await messageOf(cache.invalidateMatching('*'.repeat(2000)))).toContain('1024');
   expect(await messageOf(cache.invalidateTags(['a']))).toContain('the tags option');
-  expect(await messageOf(cache.getAllOrLoad([1], () => undefined as any))).toContain('not a list');
+  expect(await messageOf(cache.getAllOrLoad([1], () => ['ab'] as any))).toContain('gave no Map');
   expect(await messageOf(new (cache.constructor as any)().get('a'))).toContain('not made by an application');
 });
 

@@ -4,6 +4,7 @@ import { startShop, useRedis } from '@cacheweave/harness/applications';
 import { TOPOLOGIES, stack } from './topologies';
 
 const redis = useRedis();
+beforeEach(() => redis.ageRoll());
 
 describe.each(TOPOLOGIES)('$name', (topology) => {
   /** Starts nodes over one table. `pause` holds the next method just after it has touched the table. */
@@ -35,7 +36,11 @@ describe.each(TOPOLOGIES)('$name', (topology) => {
       async put(id: string, value: any) {
         return set(id, value);
       }
-      @stack(CachePut, caches, { keyFromResult: () => '1' })
+      @stack(
+        CachePut,
+        caches,
+        topology.isStrict && topology.isShared ? { key: () => '1' } : { keyFromResult: () => '1' },
+      )
       async putLate(_id: string, value: any) {
         return set('1', value);
       }

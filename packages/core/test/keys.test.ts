@@ -6,7 +6,7 @@ import { idOf } from '../src/keys/key-id';
 import { anything, seeded } from './generators';
 
 const redis = useRedis();
-const layout = new KeyLayout('n', 'c');
+const layout = new KeyLayout('n', 'c', false);
 /** As Redis gets it: in UTF-8. */
 const stored = (key: unknown) => Buffer.from(layout.entry(idOf(key, 'c'))).toString('latin1');
 
@@ -72,7 +72,7 @@ test('keys that other libraries confuse are different', () => {
     '~!generation',
   ];
   expect(new Set(keys.map(stored)).size).toBe(keys.length);
-  expect(stored('~!generation')).not.toBe(layout.generation);
+  expect(stored('~!generation')).not.toBe(layout.generations[0]);
 });
 
 test('keys are readable in Redis, and long ones end in a SHA-256', async () => {

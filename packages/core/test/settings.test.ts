@@ -60,6 +60,12 @@ test.each([
   ['cache.users.memory.maximumSize = 0', 'maximumSize'],
   ['cache.users.memory.isolation = clone', 'shared or freeze or copy'],
   ['cache.user.layers = [redis]', 'did you mean users?'],
+  ['cache.users.postgres.expireAfterWrite = 1m', 'add PostgresCacheModule'],
+  ['cache.defaults.expireAfterWrite = 1m', 'go under cacheweave.defaults'],
+  ['cache.expireAfterWrite = 1m', 'go under cacheweave.defaults'],
+  ['redis.cluster.nodes = [localhost]', 'host:port'],
+  ['redis { cluster = true, database = 1 }', 'only database 0'],
+  ['redis { cluster = true, sentinel { name = a, nodes = ["a:1"] } }', 'keep one'],
   ['cache.users = redis', 'a block of settings'],
   ['cacheweave.namspace = a', 'did you mean namespace?'],
   ['cacheweave.maxStaleness = never', 'cannot be never'],
@@ -103,12 +109,17 @@ test('refuses caches that are declared wrongly', async () => {
   class Fixed extends MemoryCache<string, string> {}
   @(Cache('plain') as ClassDecorator)
   class Plain {}
-  const { message } = await rejection(startShop([UserCache, Twin, Fixed, Plain], 'fixed.layers = [redis]'));
+  @Cache('cache.users.byEmail')
+  class Inner extends LayeredCache<string, string> {}
+  const { message } = await rejection(
+    startShop([UserCache, Twin, Fixed, Plain, Inner], 'fixed.layers = [redis]'),
+  );
   for (const cause of [
     'UserCache and Twin have the same key prefix',
     'did you mean type?',
     'circular import',
     'one fixed store',
+    'one inside the other',
     'Plain has @Cache, but is not a cache',
   ]) {
     expect(message).toContain(cause);

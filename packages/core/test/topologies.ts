@@ -7,6 +7,7 @@ export const LAYERS = ['[memory]', '[redis]', '[memory, redis]'];
 export interface Topology {
   readonly name: string;
   readonly isShared: boolean;
+  readonly isStrict?: boolean;
   readonly config: string;
   /** The cache classes, top first. */
   declare(options?: CacheOptions<any, any>): any[];
@@ -18,7 +19,7 @@ function declare(base: any, path: string, options: CacheOptions<any, any> = {}) 
   return Subject;
 }
 
-export const TOPOLOGIES: Topology[] = [
+const BOUNDED: Topology[] = [
   {
     name: 'MemoryCache',
     isShared: false,
@@ -43,6 +44,16 @@ export const TOPOLOGIES: Topology[] = [
     config: '',
     declare: (options) => [declare(MemoryCache, 'near', options), declare(RedisCache, 'far', options)],
   },
+];
+
+export const TOPOLOGIES: Topology[] = [
+  ...BOUNDED,
+  ...BOUNDED.map((each) => ({
+    ...each,
+    name: `strict ${each.name}`,
+    isStrict: true,
+    config: `cacheweave.defaults.consistency = strict\n${each.config}`,
+  })),
 ];
 
 /** Writes one decorator for each cache, top first. */

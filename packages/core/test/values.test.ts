@@ -138,6 +138,15 @@ class Imitation {
     balances.set(this, 1);
   }
 }
+const hidden = new WeakMap();
+const reach = (object: object, map: WeakMap<object, unknown>) => {
+  if (!map.has(object)) throw new TypeError('Cannot read from private field');
+};
+class Minified {
+  get balance() {
+    return reach(this, hidden);
+  }
+}
 class Savings extends Account {}
 class Registry extends Map {}
 const deep = Array.from({ length: 100_000 }).reduce((inner) => [inner], []);
@@ -146,6 +155,7 @@ test.each<[string, unknown]>([
   ['value is an instance of Account, which has private state', new Account(1)],
   ['value.all[] is an instance of Savings, which has private state', { all: [new Savings(1)] }],
   ['Imitation, which has private state', new Imitation()],
+  ['Minified, which has private state', new Minified()],
   ['Registry, which has private state', new Registry()],
   ['Error, which has private state', { failure: new Error('x') }],
   ['name the class in the type option', new Card()],
@@ -157,7 +167,7 @@ test.each<[string, unknown]>([
   ['maxValueSize is 1024', 'x'.repeat(2000)],
 ])('returns, does not cache and reports: %s', async (cause, value) => {
   const { cache, app } = await inRedis(
-    { type: [Account, Savings, Imitation, Registry] },
+    { type: [Account, Savings, Imitation, Registry, Minified] },
     'c { layers = [memory, redis], maxValueSize = 1KiB }',
   );
   await cache.put('put', 'old');
@@ -165,6 +175,17 @@ test.each<[string, unknown]>([
   expect((await cache.getOrLoad('loaded', () => value)) === value).toBe(true);
   expect([(await cache.getAll(['put', 'loaded'])).size, cache.stats().unstorable]).toEqual([0, 2]);
   expect(app.logs).toMatchObject([{ code: 'VALUE_NOT_STORABLE', message: expect.stringContaining(cause) }]);
+});
+
+test('a static private member, or a comment that names one, is not private state', async () => {
+  class Ticket {
+    static #issued = 0;
+    /* Unlike account.#balance, this is visible. */
+    readonly number = ++Ticket.#issued;
+  }
+  const { cache } = await inRedis({ type: Ticket });
+  await cache.put('k', new Ticket());
+  expect(await cache.get('k')).toEqual({ number: 1 });
 });
 
 test('a codec can be a component, or replace the default for all caches', async () => {
@@ -187,7 +208,7 @@ test('a codec can be a component, or replace the default for all caches', async 
 describe('an entry that cannot be decoded is a miss, and is overwritten', () => {
   const key = () => `${namespace()}:c:k`;
   test.each<[string, () => Promise<unknown>]>([
-    ['garbage', () => redis.admin.set(key(), Buffer.from([255, 0, 254, 10, 1]))],
+    ['garbage', () => redis.admin.set(key(), Buffer.alloc(40, Buffer.from([255, 0, 254, 10, 1])))],
     ['an empty string', () => redis.admin.set(key(), '')],
     ['a later format', () => redis.admin.setrange(key(), 0, '9')],
     ['a broken body', () => redis.admin.append(key(), 'hunter2')],

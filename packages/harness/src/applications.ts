@@ -35,11 +35,22 @@ export async function startCache(
   return { app, cache: app.get(Subject), clock: app.clock, codes: () => app.logs.map(({ code }) => code) };
 }
 
-/** Starts a Redis for the test file. `at` gives the settings that reach it, with time to spare on a busy machine. */
-export function useRedis(...args: string[]): RedisServer & { at(uri?: string): string } {
+interface TestRedis extends RedisServer {
+  /** The settings that reach it, with time to spare on a busy machine. */
+  at(uri?: string): string;
+  /** Makes the test's roll an old one, so that its first strict write need not wait a lease out. */
+  ageRoll(): Promise<void>;
+}
+
+/** Starts a Redis for the test file. */
+export function useRedis(...args: string[]): TestRedis {
   const redis = {
     at: (uri?: string) => `redis { uri = "${uri ?? redis.uri}", commandTimeout = 10s }\n`,
-  } as ReturnType<typeof useRedis>;
+    async ageRoll() {
+      const origin = /master_replid:(.{8})/.exec(await redis.admin.info('replication'))![1]!;
+      await redis.admin.zadd(`${namespace()}:{bus}`, -1, origin);
+    },
+  } as TestRedis;
   beforeAll(async () => void Object.assign(redis, await startRedis(args)));
   return redis;
 }

@@ -91,10 +91,6 @@ export class MemoryStore implements LocalStore {
     this.sweepAt = Infinity;
   }
 
-  ids(): Iterable<string> {
-    return this.nodes.keys();
-  }
-
   private weigh(id: string, entry: LocalEntry): number {
     if (this.limits.maximumWeight === Infinity) return 1;
     return Math.max(1, Math.ceil(this.hooks.weigh?.(entry) ?? id.length + estimateBytes(entry.value)));

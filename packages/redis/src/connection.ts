@@ -1,39 +1,42 @@
 import { CacheweaveError, Component } from '@cacheweave/core';
-import type { Redis } from 'ioredis';
-import { RedisClient, createSubscriber, isOurs } from './client';
+import type { Cluster } from 'ioredis';
+import { RedisClient, isOurs, type Client } from './client';
 import { Link } from './link';
 import { RedisSettings } from './settings';
 
-/** The application's two connections: one for commands and one for the subscription. Neither opens unasked. */
+/** The application's connection for commands. It does not open unasked. */
 @Component({ inject: [RedisClient, RedisSettings] })
 export class RedisConnection {
-  readonly commands: Link;
-  readonly subscriber: Link;
-  /** Whether the application uses Redis at all: by a layer, by `redis.uri`, or by lending a client. */
+  readonly link: Link;
+  /** Whether the application uses Redis at all: by a layer, by saying where it is, or by lending a client. */
   isWanted: boolean;
-  private opening: Promise<unknown> | undefined;
+  private opening: Promise<void> | undefined;
 
-  constructor(client: Redis, { uri, commandTimeout }: RedisSettings) {
-    if (typeof client.duplicate !== 'function' || client.isCluster) {
-      const message = 'The RedisClient is not an ioredis client for a single server.';
-      throw new CacheweaveError({
-        code: 'INVALID_DECLARATION',
-        message,
-        fix: "provide an instance of ioredis's Redis.",
-      });
+  constructor(client: Client, { uri, cluster, sentinel, commandTimeout }: RedisSettings) {
+    const refuse = (message: string, fix: string) =>
+      new CacheweaveError({ code: 'INVALID_DECLARATION', message, fix });
+    if (typeof client.duplicate !== 'function' || typeof client.mgetBuffer !== 'function') {
+      throw refuse(
+        'The RedisClient is not an ioredis client.',
+        "provide an instance of ioredis's Redis or Cluster.",
+      );
     }
-    this.commands = new Link(client, commandTimeout);
-    this.subscriber = new Link(createSubscriber(client, commandTimeout), commandTimeout);
-    this.isWanted = uri !== undefined || !isOurs(client);
+    if (client.isCluster && (client as Cluster).options.scaleReads !== 'master') {
+      throw refuse(
+        'The RedisClient reads from replicas, which may lag.',
+        "lend one whose scaleReads is 'master'.",
+      );
+    }
+    this.link = new Link(client, commandTimeout);
+    this.isWanted = Boolean(uri ?? sentinel ?? cluster) || !isOurs(client);
   }
 
-  async open(): Promise<void> {
+  open(): Promise<void> {
     this.isWanted = true;
-    await (this.opening ??= Promise.all([this.commands.open(), this.subscriber.open()]));
+    return (this.opening ??= this.link.connect());
   }
 
   release(): void {
-    this.commands.detach();
-    this.subscriber.client.disconnect();
+    this.link.detach();
   }
 }

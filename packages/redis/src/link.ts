@@ -1,80 +1,131 @@
-import type { Redis } from 'ioredis';
-
-const SHORTEST_WAIT_AT_START = 1000;
-
-/**
- * One connection, on which every command settles within the timeout. Redis answers in order, so once a
- * command has timed out, later ones fail at once until it is answered or the connection is replaced.
+/*
+ * The circuit breaker. Every command settles within the timeout. One that times out opens the breaker of its
+ * server, so later ones fail at once, and a probe in the background closes it again. While the client is not
+ * connected, commands fail at once too: none waits in a queue. So an outage costs one timeout.
  */
+import type { EventEmitter } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connectTimeoutOf, isOurs, type Client } from './client';
+import { startDeadline, withDeadline } from './deadline';
+import { topologyOf, type Ask, type Topology } from './topology';
+
+const PROBE_INTERVAL = 100;
+
 export class Link {
+  readonly topology: Topology;
   /**
    * Scripts take this as an argument, and do nothing if it is not `1`. A lent client may send a command again
    * after it has reconnected; it reads the buffer anew to do so, and by then the buffer has been wiped.
    */
   firstAttempt = Buffer.from('1');
-  private overdue: Promise<unknown> | undefined;
-  private lastError = 'it has not connected yet';
+  private readonly open = new Set<string>();
+  private lastError =
+    'it has not connected yet; if it never does, check the address and whether it speaks TLS';
   private hasFailed = false;
+  private isDetached = false;
+  private cancelHandshakeDeadline: (() => void) | undefined;
   private readonly listeners = {
-    error: (error: NodeJS.ErrnoException) => {
+    connecting: () => (this.hasFailed = false),
+    connect: () => {
+      if (!isOurs(this.client) || this.topology.isSharded || this.client.status !== 'connect') return;
+      this.cancelHandshakeDeadline = startDeadline(connectTimeoutOf(this.timeout), () =>
+        this.topology.hangUp(''),
+      );
+    },
+    ready: () => {
+      this.cancelHandshakeDeadline?.();
+      this.lastError = 'the connection was closed';
+    },
+    error: (error: NodeJS.ErrnoException & { lastNodeError?: Error }) => {
       // What follows the first error of a connection is only its consequence.
-      if (!this.hasFailed) this.lastError = error.message || (error.code ?? 'no reason given');
+      if (!this.hasFailed)
+        this.lastError = (error.lastNodeError ?? error).message || (error.code ?? 'no reason given');
       this.hasFailed = true;
     },
-    connecting: () => (this.hasFailed = false),
-    ready: () => (this.lastError = 'the connection was closed'),
     close: () => {
-      this.overdue = undefined;
-      this.firstAttempt.fill('0');
-      this.firstAttempt = Buffer.from('1');
+      this.cancelHandshakeDeadline?.();
+      this.wipe();
     },
+    '-node': () => isOurs(this.client) || this.wipe(),
   };
 
   constructor(
-    readonly client: Redis,
-    private readonly timeout: number,
-  ) {}
+    readonly client: Client,
+    readonly timeout: number,
+  ) {
+    this.topology = topologyOf(client);
+  }
+
+  get keyPrefix(): string {
+    return this.client.options.keyPrefix ?? '';
+  }
 
   /** Waits a short while for the first connection, so that the first calls find it. It never rejects. */
-  async open(): Promise<void> {
+  async connect(): Promise<void> {
     const { client } = this;
-    for (const [event, listener] of Object.entries(this.listeners)) client.on(event, listener);
+    const events: EventEmitter = client;
+    for (const [event, listener] of Object.entries(this.listeners)) events.on(event, listener);
     if (client.status === 'ready' || client.status === 'end') return;
     await new Promise<void>((resolve) => {
       const done = () => {
-        clearTimeout(timer);
-        client.off('ready', done).off('close', done);
+        cancel();
+        events.off('ready', done).off('close', done).off('error', done);
         resolve();
       };
-      const timer = setTimeout(done, Math.max(this.timeout, SHORTEST_WAIT_AT_START));
-      client.on('ready', done).on('close', done);
+      const cancel = startDeadline(Math.max(this.timeout, 1000), done);
+      events.on('ready', done).on('close', done).on('error', done);
       if (client.status === 'wait') client.connect().catch(done);
     });
   }
 
   /** Leaves a lent client as it was found. */
   detach(): void {
-    for (const [event, listener] of Object.entries(this.listeners)) this.client.off(event, listener);
+    this.isDetached = true;
+    this.cancelHandshakeDeadline?.();
+    for (const [event, listener] of Object.entries(this.listeners))
+      (this.client as EventEmitter).off(event, listener);
   }
 
-  send<T>(command: (client: Redis) => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      if (this.client.status !== 'ready') throw new Error(`Redis is not connected: ${this.lastError}`);
-      if (this.overdue) throw new Error('Redis has not answered an earlier command');
-      const reply = command(this.client);
-      let isSettled = false;
-      // If this process was stalled, the reply is waiting in the socket, which is read before immediates run.
-      const timer = setTimeout(() => setImmediate(expire), this.timeout);
-      const expire = () => {
-        if (isSettled) return;
-        if (this.client.status === 'ready') this.overdue ??= reply;
-        reject(new Error(`Redis did not answer within ${this.timeout} ms`));
-      };
-      void reply.then(resolve, reject).then(() => {
-        isSettled = true;
-        clearTimeout(timer);
-        if (this.overdue === reply) this.overdue = undefined;
-      });
-    });
+  /** Runs a command that is for the server of `key`. */
+  send<T>(key: string, command: () => Promise<T>): Promise<T> {
+    return this.ask(this.topology.serverOf(key), command, key);
+  }
+
+  /** A command without a key leaves it to the next one with a key to open the breaker. */
+  readonly askServer: Ask = (server, command) => this.ask(server, command, undefined);
+
+  private async ask<T>(server: string, command: () => Promise<T>, key: string | undefined): Promise<T> {
+    if (this.client.status !== 'ready') throw new Error(`Redis is not connected: ${this.lastError}`);
+    if (this.open.has(server)) throw new Error('Redis has not answered an earlier command');
+    return withDeadline(command(), this.timeout, () => void (key !== undefined && this.trip(server, key)));
+  }
+
+  private async trip(server: string, key: string): Promise<void> {
+    if (this.open.has(server)) return;
+    this.open.add(server);
+    while (!this.isDetached && !(await this.probe(server, key)))
+      await sleep(PROBE_INTERVAL, undefined, { ref: false });
+    this.open.delete(server);
+  }
+
+  /** A socket can stay open and dead for minutes, so one of ours that fails a probe is replaced. */
+  private async probe(server: string, key: string): Promise<boolean> {
+    if (this.client.status !== 'ready') return false;
+    const cancel = startDeadline(
+      this.timeout,
+      () => isOurs(this.client) && !this.isDetached && this.topology.hangUp(server),
+    );
+    return this.client
+      .type(key)
+      .then(
+        () => true,
+        () => false,
+      )
+      .finally(cancel);
+  }
+
+  private wipe(): void {
+    this.firstAttempt.fill('0');
+    this.firstAttempt = Buffer.from('1');
   }
 }

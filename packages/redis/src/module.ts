@@ -8,10 +8,10 @@ import {
   Tag,
   type StoreTag,
 } from '@cacheweave/core';
-import type { Redis } from 'ioredis';
-import { RedisClient, createClient } from './client';
+
+import { RedisClient, createClient, type Client } from './client';
 import { RedisConnection } from './connection';
-import { RedisBackplane } from './redis-backplane';
+import { RedisSession } from './redis-session';
 import { RedisStore } from './redis-store';
 import { RedisSettings } from './settings';
 
@@ -27,13 +27,13 @@ export abstract class RedisCache<K, V> extends BaseCache<K, V> {
   static override readonly store: StoreTag = RedisTag;
 }
 
-/** Provides the `redis` layer and a backplane. It connects only where a cache has that layer or `redis.uri` is set. */
+/** Provides the `redis` layer and a backplane. It connects only where a cache has that layer or the `redis` section says where to. */
 @Module()
 export class RedisCacheModule {
   /** @internal */
   @DefaultComponent()
   @Provides(RedisClient, { inject: [RedisSettings], release: (client) => client.disconnect() })
-  redisClient(settings: RedisSettings): Redis {
+  redisClient(settings: RedisSettings): Client {
     return createClient(settings);
   }
 
@@ -43,9 +43,9 @@ export class RedisCacheModule {
   @Provides(StoreFactory, { inject: [RedisConnection] })
   redisStoreFactory(connection: RedisConnection): StoreFactory {
     return {
-      async create() {
+      async create({ consistency }) {
         await connection.open();
-        return new RedisStore(connection.commands);
+        return new RedisStore(connection.link, consistency);
       },
     };
   }
@@ -54,6 +54,16 @@ export class RedisCacheModule {
   @DefaultComponent()
   @Provides(Backplane, { inject: [RedisConnection] })
   redisBackplane(connection: RedisConnection): Backplane {
-    return new RedisBackplane(connection);
+    return {
+      get isActive() {
+        return connection.isWanted;
+      },
+      async open(namespace, member, listener) {
+        const session = new RedisSession(connection.link, namespace, member, listener);
+        await connection.open();
+        await session.listen();
+        return session;
+      },
+    };
   }
 }

@@ -1,102 +1,111 @@
-import type { SharedStore, StoreChange, StoredRecord } from '@cacheweave/core';
-import type { Redis } from 'ioredis';
+import {
+  STAMP_LENGTH,
+  type Consistency,
+  type SharedStore,
+  type StoreChange,
+  type StoredRecord,
+} from '@cacheweave/core';
 import type { Link } from './link';
-import { READ, WRITE, type Script } from './scripts';
+import { ORIGIN_LENGTH, READ, WRITE, runScript, type Argument } from './scripts';
 
 /** Redis serves nobody else while a command runs, so a large batch goes in parts. */
-const KEYS_PER_COMMAND = 1000;
-const BYTES_PER_COMMAND = 4 * 1024 * 1024;
-
-type Argument = string | number | Buffer;
-
-/** ioredis has these, but its typings leave them out. */
-type BinaryScripts = Record<
-  'evalBuffer' | 'evalshaBuffer',
-  (script: string, args: Argument[]) => Promise<unknown[]>
->;
+const KEYS_PER_PART = 1000;
+const BYTES_PER_PART = 4 * 1024 * 1024;
 
 export class RedisStore implements SharedStore {
   readonly kind = 'shared';
+  readonly isSharded: boolean;
+  private readonly isStrict: boolean;
 
-  constructor(private readonly link: Link) {}
+  constructor(
+    private readonly link: Link,
+    consistency: Consistency,
+  ) {
+    this.isSharded = link.topology.isSharded;
+    this.isStrict = consistency === 'strict';
+  }
 
-  async read(
-    keys: readonly string[],
-    options?: { readonly ttl?: boolean },
-  ): Promise<(StoredRecord | undefined)[]> {
-    const records: (StoredRecord | undefined)[] = [];
-    for (const part of inParts(keys)) {
-      if (options?.ttl) {
-        const reply = await this.run(READ, part, []);
-        part.forEach((_, index) => {
-          const [bytes, ttl] = [reply[2 * index] as Buffer | null, Number(reply[2 * index + 1])];
-          records.push(bytes ? { bytes, ttl: ttl < 0 ? Infinity : ttl } : undefined);
-        });
-      } else {
-        const reply = await this.link.send((client) => client.mgetBuffer(part));
-        for (const bytes of reply) records.push(bytes ? { bytes } : undefined);
-      }
-    }
-    return records;
+  read(keys: readonly string[], options?: { readonly ttl?: boolean }): Promise<(StoredRecord | undefined)[]> {
+    const { link, isStrict } = this;
+    return this.inCommands(
+      keys,
+      () => 0,
+      async (some) => {
+        if (!options?.ttl && !isStrict) {
+          const reply = await link.send(some[0] as string, () => link.client.mgetBuffer(some));
+          return reply.map((bytes) => recordOf(bytes, undefined));
+        }
+        const reply = await runScript(link, READ, some, isStrict, []);
+        return some.map((_, index) =>
+          recordOf(reply[2 * index] as Buffer | null, Number(reply[2 * index + 1])),
+        );
+      },
+    );
   }
 
   async write(...batches: (readonly StoreChange[])[]): Promise<(string | undefined)[]> {
-    const stamps: (string | undefined)[] = [];
-    for (const part of inParts(batches.flat(), (change) => ('record' in change ? change.record.length : 0))) {
-      const reply = await this.run(
-        WRITE,
-        part.map(({ key }) => key),
-        part.flatMap(argumentsOf),
+    let stamps: (string | undefined)[] = [];
+    // One server applies a script in order, so there the batches need no round trips between them.
+    for (const batch of this.isSharded ? batches : [batches.flat()]) {
+      const bytesOf = (change: StoreChange) => ('record' in change ? change.record.length : 0);
+      const reply = await this.inCommands(batch, bytesOf, (some) =>
+        runScript(
+          this.link,
+          WRITE,
+          some.map(({ key }) => key),
+          this.isStrict,
+          some.flatMap(argumentsOf),
+        ),
       );
-      for (const stamp of reply as (Buffer | null)[]) stamps.push(stamp?.toString('latin1'));
+      stamps = stamps.concat(reply.map((stamp) => (stamp as Buffer | null)?.toString('latin1')));
     }
     return stamps;
   }
 
   async *scan(prefix: string): AsyncIterable<readonly string[]> {
-    // ioredis adds its keyPrefix to keys, but neither to a pattern nor takes it off a reply.
-    const outer = this.link.client.options.keyPrefix ?? '';
-    const pattern = `${(outer + prefix).replace(/[\\*?[\]]/g, '\\$&')}*`;
-    let cursor = '0';
-    do {
-      const [next, keys] = await this.link.send((client) =>
-        client.scan(cursor, 'MATCH', pattern, 'COUNT', KEYS_PER_COMMAND),
-      );
-      cursor = next;
-      yield keys.map((key) => key.slice(outer.length));
-    } while (cursor !== '0');
+    const { topology, keyPrefix, askServer } = this.link;
+    // ioredis adds its keyPrefix to keys, but neither adds it to a pattern nor takes it off a reply.
+    const pattern = `${(keyPrefix + prefix).replace(/[\\*?[\]]/g, '\\$&')}*`;
+    for await (const keys of topology.scan(pattern, askServer))
+      yield keys.map((key) => key.slice(keyPrefix.length));
   }
 
-  private run(
-    { lua, sha }: Script,
-    keys: readonly string[],
-    values: readonly Argument[],
-  ): Promise<unknown[]> {
-    const args = [keys.length, ...keys, this.link.firstAttempt, ...values];
-    return this.link.send(async (client) => {
-      const scripts = client as Redis & BinaryScripts;
-      try {
-        return await scripts.evalshaBuffer(sha, args);
-      } catch (error) {
-        if (!(error as Error).message.startsWith('NOSCRIPT')) throw error;
-        return scripts.evalBuffer(lua, args);
-      }
-    });
+  /** In a cluster each key has a command of its own: one for several fails while their slot migrates. */
+  private async inCommands<T, R>(
+    items: readonly T[],
+    bytesOf: (item: T) => number,
+    command: (some: T[]) => Promise<R[]>,
+  ): Promise<R[]> {
+    const results: R[] = [];
+    for (const part of inParts(items, bytesOf)) {
+      const replies = await Promise.all(
+        this.isSharded ? part.map((item) => command([item])) : [command(part)],
+      );
+      results.push(...replies.flat());
+    }
+    return results;
   }
+}
+
+function recordOf(stored: Buffer | null, ttl: number | undefined): StoredRecord | undefined {
+  if (!stored || stored.length < STAMP_LENGTH + ORIGIN_LENGTH) return undefined;
+  return { bytes: stored.subarray(0, -ORIGIN_LENGTH), ttl: ttl !== undefined && ttl < 0 ? Infinity : ttl };
 }
 
 function argumentsOf(change: StoreChange): Argument[] {
   const ttl = 'ttl' in change && change.ttl < Infinity ? change.ttl : 0;
   if (change.op === 'add') return [change.extend ? 'extend' : 'add', '', change.record, ttl];
+  if (change.op === 'hold') return [change.op, change.holder, '', ttl];
+  if (change.op === 'held') return [change.op, change.except ?? '', '', ttl];
   const step = change.op === 'delete' && change.stamp !== undefined ? 'deleteIf' : change.op;
   return [step, Buffer.from(change.stamp ?? '', 'latin1'), 'record' in change ? change.record : '', ttl];
 }
 
-function* inParts<T>(items: readonly T[], bytesOf: (item: T) => number = () => 0): Iterable<T[]> {
+function* inParts<T>(items: readonly T[], bytesOf: (item: T) => number): Iterable<T[]> {
   let [part, bytes] = [[] as T[], 0];
   for (const item of items) {
     bytes += bytesOf(item);
-    if (part.push(item) < KEYS_PER_COMMAND && bytes < BYTES_PER_COMMAND) continue;
+    if (part.push(item) < KEYS_PER_PART && bytes < BYTES_PER_PART) continue;
     yield part;
     [part, bytes] = [[], 0];
   }

@@ -1,9 +1,7 @@
 import { ConfigSource, duration } from '@cacheweave/core';
 import { z } from 'zod';
 
-export interface Endpoint {
-  readonly host: string;
-  readonly port: number;
+export interface Endpoint extends Address {
   readonly username: string | undefined;
   readonly password: string | undefined;
   readonly database: number | undefined;
@@ -39,6 +37,27 @@ const uri = z.string().transform((text, context) => {
   return endpoint ?? z.NEVER;
 });
 
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+const address = z.string().transform((text, context): Address => {
+  const endpoint = /^[^@/]+:\d+$/.test(text) ? parseUri(`redis://${text}`) : undefined;
+  if (!endpoint)
+    context.addIssue({ code: 'custom', message: 'is not an address', params: { fix: 'write "host:port".' } });
+  return endpoint ? { host: endpoint.host, port: endpoint.port } : z.NEVER;
+});
+
+const nodes = z.array(address).min(1);
+
+const sentinel = z.strictObject({
+  name: z.string().min(1),
+  nodes,
+  username: z.string().optional(),
+  password: z.string().optional(),
+});
+
 const tls = z.strictObject({
   caFile: z.string().optional(),
   certFile: z.string().optional(),
@@ -60,6 +79,19 @@ const SCHEMA = z
       })
       .default(500),
     tls: z.union([z.boolean(), tls]).optional(),
+    cluster: z.union([z.boolean(), z.strictObject({ nodes })]).optional(),
+    sentinel: sentinel.optional(),
+    natMap: z.record(z.string(), address).optional(),
+  })
+  .refine(({ cluster, sentinel }) => !cluster || !sentinel, {
+    path: ['sentinel'],
+    error: 'is set beside redis.cluster',
+    params: { fix: 'keep one.' },
+  })
+  .refine(({ cluster, database, uri }) => !cluster || !(database ?? uri?.database), {
+    path: ['cluster'],
+    error: 'has only database 0',
+    params: { fix: 'remove the database.' },
   })
   .refine((section) => section.tls !== false || !section.uri?.isSecure, {
     path: ['tls'],
@@ -75,5 +107,8 @@ export class RedisSettings {
   declare readonly username?: string;
   declare readonly password?: string;
   declare readonly commandTimeout: number;
+  declare readonly cluster?: boolean | { nodes: Address[] };
+  declare readonly sentinel?: z.output<typeof sentinel>;
+  declare readonly natMap?: Record<string, Address>;
   declare readonly tls?: boolean | z.output<typeof tls>;
 }

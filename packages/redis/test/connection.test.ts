@@ -1,7 +1,17 @@
 import { override } from '@cacheweave/core';
-import { eventually, folderWith, freePort, proxyTo, rejection, run, startRedis } from '@cacheweave/harness';
+import {
+  ROOT,
+  eventually,
+  folderWith,
+  freePort,
+  proxyTo,
+  rejection,
+  run,
+  startRedis,
+} from '@cacheweave/harness';
 import { namespace, startCache, useRedis } from '@cacheweave/harness/applications';
 import { Redis } from 'ioredis';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { RedisClient } from '../src';
@@ -49,8 +59,9 @@ test('uses the database of the URI or of the setting, and never another', async 
 
 test('authenticates by the URI or by settings, with the documented rights, and shows no password', async () => {
   const server = await startRedis();
-  const commands =
-    'ping info select publish subscribe mget scan eval evalsha get getrange type set unlink pttl pexpire persist';
+  const commands = /```text\n(info [^`]*)/
+    .exec(readFileSync(join(ROOT, 'docs/consistency.md'), 'utf8'))![1]!
+    .trim();
   await server.admin.acl(
     'SETUSER',
     'app',
@@ -58,7 +69,7 @@ test('authenticates by the URI or by settings, with the documented rights, and s
     '>p@ss/word',
     `~${namespace()}:*`,
     `&${namespace()}:*`,
-    ...commands.split(' ').map((name) => `+${name}`),
+    ...commands.split(/\s+/).map((name) => `+${name}`),
   );
   await server.admin.acl('SETUSER', 'default', 'off');
   const host = `127.0.0.1:${server.port}`;
@@ -151,8 +162,8 @@ describe('a lent client', () => {
     const proxy = await proxyTo(redis.port);
     const client = new Redis(proxy.uri);
     const link = new Link(client, 10_000);
-    await link.open();
-    const store = new RedisStore(link);
+    await link.connect();
+    const store = new RedisStore(link, 'bounded');
     await store.write([{ op: 'delete', key: 'twice' }]);
     const answered = proxy.hold('replies');
     const adding = store.write([

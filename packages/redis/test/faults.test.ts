@@ -102,7 +102,7 @@ describe('a subscriber that loses its link', () => {
       const hits = b.cache.stats().layers.memory!.hits;
       expect(await b.cache.get('k')).toBe('v2');
       expect(b.cache.stats().layers.memory!.hits).toBe(hits + 1);
-      expect(await redis.admin.pubsub('NUMSUB', `${namespace()}:invalidations`)).toContain(2);
+      expect(await redis.admin.pubsub('NUMSUB', `${namespace()}:{bus}:all`)).toContain(2);
     });
     await a.cache.put('k', 'v3');
     await eventually(async () => expect(await b.cache.get('k')).toBe('v3'));
@@ -202,7 +202,7 @@ describe('a write that cannot reach Redis', () => {
 test('a message that cannot be read clears memory', async () => {
   const { cache, codes } = await startCache(redis.at());
   await cache.put('k', 1);
-  await redis.admin.publish(`${namespace()}:invalidations`, '{"v":2}');
+  await redis.admin.publish(`${namespace()}:{bus}:all`, '{"v":2}');
   await eventually(() => expect(codes()).toEqual(['MESSAGE_UNREADABLE']));
   expect(await cache.get('k')).toBeUndefined();
 });

@@ -28,7 +28,7 @@ const RULES: Record<string, (subject: Subject) => void> = {
       ids.map((id) => s.get(id)?.value),
       ids,
     );
-    assert.deepEqual([...s.store.ids()].sort(), ids.toSorted());
+
     assert.equal(s.store.size, ids.length);
   },
 

@@ -1,6 +1,6 @@
 import { CacheweaveError, Clock, duration, type Duration } from '@cacheweave/core';
 
-/** A clock that moves only when it is told to. It does not move the clocks of servers such as Redis. */
+/** A clock that moves only when it is told to. Servers such as Redis keep their own time, and so do heartbeats. */
 export class ManualClock extends Clock {
   #time = 0;
   /** Earliest first. */

@@ -146,6 +146,23 @@ const RULES: Record<string, (subject: Subject) => Promise<void>> = {
     assert.deepEqual(await s.write(s.replace('other', 'a', 'b'), s.add('k', 'c')), [undefined, 'c']);
   },
 
+  async 'keeps holders apart, each for its own time'(s) {
+    const key = `${s.prefix}hold`;
+    const hold = (holder: string, ttl: number): StoreChange => ({ op: 'hold', key, holder, ttl });
+    const held = (except?: string): StoreChange => ({ op: 'held', key, except });
+    const taken = await s.write(held(), hold('a', HOUR), held(), held('a'), hold('b', 20), hold('a', HOUR));
+    assert.deepEqual(taken, [undefined, undefined, 'a', undefined, undefined, 'a']);
+    await s.elapse(50);
+    assert.deepEqual(await s.write(held('a'), hold('b', HOUR), held('a'), hold('a', 0), held()), [
+      undefined,
+      undefined,
+      'b',
+      'a',
+      'b',
+    ]);
+    assert.deepEqual(await s.write(hold('b', 0), hold('b', 0), held()), ['b', undefined, undefined]);
+  },
+
   async 'treats every key and every prefix as text'(s) {
     const names = [
       '*',

@@ -89,7 +89,11 @@ describe('the contracts catch a store that', () => {
       'deletes whatever',
     ],
     ['never extends', (change) => ({ ...change, extend: false }), 'extends a life'],
-    ['never expires', (change) => ({ ...change, ttl: Math.max(change.ttl, 3_600_000) }), 'treats an expired'],
+    [
+      'never expires',
+      (change) => ({ ...change, ttl: change.op === 'hold' ? change.ttl : Math.max(change.ttl, 3_600_000) }),
+      'treats an expired',
+    ],
     ['ignores case', (change) => ({ ...change, key: change.key.toLowerCase() }), 'treats every key'],
   ])('%s', async (_, distort, rule) => {
     const { app } = await startCache(`${redis.at()}c.layers = [redis]`);
@@ -104,7 +108,7 @@ describe('the contracts catch a store that', () => {
     // This factory's stores are on the application's clock, which the contract does not advance.
     const factory = (await startCache('')).app.get(tagged(StoreFactory, MemoryTag));
     const cases = localStoreContract(
-      (hooks) => factory.create({ ...hooks, cache: 'c', settings: {} }) as LocalStore,
+      (hooks) => factory.create({ ...hooks, cache: 'c', consistency: 'bounded', settings: {} }) as LocalStore,
     );
     expect(await failures(cases)).toEqual(['frees expired entries that nobody reads']);
   });

@@ -32,5 +32,4 @@ export interface LocalStore {
   delete(id: string): void;
   /** Drops every entry. An empty store holds no timer. */
   clear(): void;
-  ids(): Iterable<string>;
 }

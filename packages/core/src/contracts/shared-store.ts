@@ -28,21 +28,31 @@ export type StoreChange =
   /** Sets the time left if the key holds `stamp`. */
   | { readonly op: 'touch'; readonly key: string; readonly stamp: string; readonly ttl: number }
   /** Empties the key; with `stamp`, only if it holds that. */
-  | { readonly op: 'delete'; readonly key: string; readonly stamp?: string };
+  | { readonly op: 'delete'; readonly key: string; readonly stamp?: string }
+  /**
+   * Makes `holder` one of the key's holders for `ttl`, or lets go if that is zero. Gives `holder` if it was one
+   * until now. A key that has holders has no record.
+   */
+  | { readonly op: 'hold'; readonly key: string; readonly holder: string; readonly ttl: number }
+  /** Changes nothing, and gives one of the key's holders other than `except`. */
+  | { readonly op: 'held'; readonly key: string; readonly except?: string };
 
 /**
  * A store that several processes see. It holds opaque records and no policy. It may lose any record at any
- * time, but never brings one back and never applies a change twice. Every call settles, and soon: a store
- * that is out of reach rejects, and a change that was rejected may or may not have been applied.
+ * time, but never applies a change twice. A store for a strict cache never brings a record back either, even
+ * after a failover. Every call settles, and soon: a store that is out of reach rejects, after one timeout at
+ * first and at once from then on. A change that was rejected may or may not have been applied, or may be later.
  */
 export interface SharedStore {
   readonly kind: 'shared';
+  /** Whether keys are spread over several servers, so that no key should be read by everyone. */
+  readonly isSharded: boolean;
   read(keys: readonly string[], options?: { readonly ttl?: boolean }): Promise<(StoredRecord | undefined)[]>;
   /**
    * Applies the batches one after another, and the changes within a batch in any order. For each change, in
    * the order given, returns the stamp that its key held just afterwards.
    */
   write(...batches: (readonly StoreChange[])[]): Promise<(string | undefined)[]>;
-  /** Pages of the keys that start with `prefix`, which is literal. No key that stays throughout is missed. */
+  /** Pages of the keys that start with `prefix`, which is literal. It throws rather than miss a key. */
   scan(prefix: string): AsyncIterable<readonly string[]>;
 }

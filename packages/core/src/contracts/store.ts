@@ -15,10 +15,13 @@ export type StoreTag = Class & {
   readonly settings: Readonly<Record<string, z.ZodType>>;
 };
 
+export type Consistency = 'bounded' | 'strict';
+
 /** What a factory is told about the layer that it makes a store for. */
 export interface StoreContext extends LocalStoreHooks {
   /** The cache's configuration path. */
   readonly cache: string;
+  readonly consistency: Consistency;
   /** Those of the tag's `settings` that are set, as its schemas gave them. */
   readonly settings: Readonly<Record<string, unknown>>;
 }

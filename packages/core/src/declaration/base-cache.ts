@@ -1,9 +1,9 @@
 import { CacheweaveError } from '@cacheweave/config';
 import type { StoreTag } from '../contracts/store';
-import { Chain, rowOf } from '../engine/chain';
+import { Chain } from '../engine/chain';
 import type { Invalidation } from '../engine/invalidation';
 import type { Region } from '../engine/region';
-import type { Address } from '../engine/slot';
+import { isMutable, rowOf, type Address } from '../engine/slot';
 import type { CacheStats } from '../engine/stats';
 import { Write } from '../engine/write';
 import { batchOf } from '../keys/batch';
@@ -44,11 +44,7 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
   async getAll(keys: Iterable<K>): Promise<Map<K, V>> {
     const { region, chain } = engineOf(this);
     const addresses = addressesOf(region, keys);
-    const found = region.isOpen ? await chain.find(addresses.map((address) => [address])) : [];
-    return resultOf(
-      addresses,
-      found.map((hit) => hit?.value),
-    );
+    return resultOf(addresses, region.isOpen ? await chain.find(addresses.map((address) => [address])) : []);
   }
 
   /** The cached value, or else what `load` gives, which is then cached. Concurrent callers share one load. */
@@ -57,7 +53,10 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     load: (key: K) => Loaded | PromiseLike<Loaded>,
   ): Promise<V | Loaded> {
     const { region, chain } = engineOf(this);
-    return (await (region.isOpen ? chain.read([region.address(key)], () => load(key)) : load(key))) as V;
+    if (!region.isOpen) return load(key);
+    const address = region.address(key);
+    const isUnchanged = isMutable(key) ? () => region.address(key).id === address.id : undefined;
+    return (await chain.read([address], () => load(key), isUnchanged)) as V;
   }
 
   /** As {@link getAll}, but `load` gets the missing keys, once each. A key that it leaves out is left out of the result. */
@@ -68,10 +67,18 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     const { region, chain } = engineOf(this);
     const addresses = addressesOf(region, keys);
     const loadAll = async (missing: readonly Address[]) => {
-      const loaded = batchOf(
-        await load(missing.map(({ key }) => key as K)),
-        `entries that were loaded for ${region.path}`,
-      );
+      const refuse = (what: string, fix: string) =>
+        new CacheweaveError({
+          code: 'ARGUMENT_INVALID',
+          message: `${what} in getAllOrLoad of ${region.path}.`,
+          fix,
+        });
+      if (missing.some(({ key, id }) => isMutable(key) && region.address(key).id !== id))
+        throw refuse('A key was changed while it waited', 'pass each call its own objects.');
+      const result = await load(missing.map(({ key }) => key as K));
+      if (typeof (result as Partial<typeof result> | undefined)?.get !== 'function')
+        throw refuse('The loader gave no Map', 'return a Map from keys to values.');
+      const loaded = batchOf(result, `entries that were loaded for ${region.path}`);
       const byId = new Map(loaded.map(([key, value]) => [region.address(key).id, value]));
       return missing.map(({ id }) => byId.get(id));
     };
@@ -101,8 +108,7 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
       write.put(row);
       write.fill(row, value);
     }
-    if (write.needsTickets) await write.reserve();
-    await write.commit();
+    await write.apply();
   }
 
   invalidate(key: K): Promise<void> {
@@ -118,7 +124,7 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     return invalidate(this, (region) => region.byTags(tags));
   }
 
-  /** Invalidates the keys that match a pattern, in which `*` is any text and `\` escapes. It scans the cache. */
+  /** Invalidates the keys that match a pattern, in which `*` is any text and `\` escapes. It scans the shared layers. */
   invalidateMatching(pattern: string): Promise<void> {
     return invalidate(this, () => {
       idMatcher(pattern);
@@ -152,5 +158,5 @@ async function invalidate(cache: object, what: (region: Region) => Invalidation)
   const { region } = engineOf(cache);
   const write = new Write([region]);
   write.invalidate(region, what(region));
-  await write.commit();
+  await write.apply();
 }

@@ -1,4 +1,4 @@
-import { CacheweaveError, type Config } from '@cacheweave/config';
+import { CacheweaveError } from '@cacheweave/config';
 import { defineComponent, tagged, type Class, type PlanContext, type Recipe } from '@cacheweave/container';
 import { Clock } from '../clock';
 import { StoreFactory } from '../contracts/store';
@@ -13,7 +13,9 @@ import { BaseCache, attach, engineOf } from './base-cache';
 import { GlobalSettings } from './global-settings';
 import { memoryHooks } from './memory-hooks';
 import { CACHE_OPTIONS, checkOptions, type CacheOptions } from './options';
-import { readSettings, type CacheSettings } from './settings';
+import { readSettings } from './settings';
+import { requireBackplane, requireSharedLayer } from './strictness';
+import { claimPath, claimPrefixes } from './key-spaces';
 
 /** Any cache, whatever its types. */
 export interface AnyCache {
@@ -26,7 +28,7 @@ export type CacheValue<C extends AnyCache> = NonNullable<C['__types']>['value'];
 
 type Options = CacheOptions<unknown, unknown>;
 
-const declared = new WeakSet<Class>();
+const declared = new WeakMap<Class, Options>();
 
 /** Declares a cache. `path` is its section of the configuration, and by default the prefix of its keys. */
 export function Cache<C extends AnyCache>(
@@ -40,8 +42,12 @@ export function Cache<C extends AnyCache>(
   });
   return (target, context) => {
     component(target, context);
-    declared.add(target);
+    declared.set(target, options as Options);
   };
+}
+
+export function isTagged(type: Class): boolean {
+  return declared.get(type)?.tags !== undefined;
 }
 
 export function isCache(type: Class): boolean {
@@ -67,11 +73,14 @@ function plan(
     return refuse(`The constructor of ${type.name} has parameters, and a cache's gets none.`, 'remove them.');
   for (const problem of checkOptions(options, CACHE_OPTIONS, `@Cache on ${type.name}`))
     context.report(problem);
-  const settings = readSettings(path, type, (type as unknown as typeof BaseCache).store, context);
+  const { store } = type as unknown as typeof BaseCache;
+  claimPath(type, path, context);
+  const settings = readSettings(path, type, store, context);
   if (!settings) return undefined;
   claimPrefixes(type, settings, context);
 
   const { codec = Codec } = options;
+  const { keyPrefix, loadTimeout, consistency } = settings;
   const factories = settings.layers.map(({ tag }) => tagged(StoreFactory, tag));
   return {
     inject: [
@@ -88,21 +97,19 @@ function plan(
         dependencies as Dependencies;
       const region = new Region({
         ...options,
-        ...{
-          path,
-          name: settings.keyPrefix,
-          loadTimeout: settings.loadTimeout,
-          clock,
-          reporter,
-          peers,
-          backlog,
-        },
+        ...{ path, name: keyPrefix, loadTimeout, consistency, clock, reporter, peers, backlog },
+        keepsKeys: Boolean(options.weigher ?? options.onRemoval),
         codec: new BoundCodec(typeof codec === 'function' ? provided : codec, [options.type ?? []].flat()),
       });
       for (const [index, layer] of settings.layers.entries()) {
         const { name, expiry, tag, storeSettings } = layer;
         const hooks = { ...memoryHooks(options, region), expireAfterAccess: expiry.expireAfterAccess };
-        const store = await stores[index]?.create({ cache: path, settings: storeSettings, ...hooks });
+        const store = await stores[index]?.create({
+          cache: path,
+          consistency,
+          settings: storeSettings,
+          ...hooks,
+        });
         if (store?.kind !== tag.kind) {
           const message = `The StoreFactory tagged ${tag.name} did not make a ${tag.kind} store.`;
           throw new CacheweaveError({
@@ -117,7 +124,10 @@ function plan(
             : new SharedLayer(store, { ...layer, namespace }, region),
         );
       }
+      // A MemoryCache may be stacked on a shared cache, which only the methods that use it show.
+      if (!store && region.layers.length > 0) requireSharedLayer([region], type.name);
       await region.open();
+      requireBackplane(region);
       const cache = new type();
       attach(cache, region);
       return cache;
@@ -127,21 +137,3 @@ function plan(
 }
 
 type Dependencies = [GlobalSettings, Clock, Reporter, Peers, Backlog, Codec, ...StoreFactory[]];
-
-/** By application, which its configuration stands for. */
-const prefixOwners = new WeakMap<Config, Map<string, Class>>();
-
-function claimPrefixes(type: Class, { keyPrefix, layers }: CacheSettings, context: PlanContext): void {
-  const owners = prefixOwners.get(context.config) ?? new Map<string, Class>();
-  prefixOwners.set(context.config, owners);
-  for (const prefix of new Set([keyPrefix, ...layers.map((layer) => layer.keyPrefix)])) {
-    const owner = owners.get(prefix) ?? type;
-    owners.set(prefix, owner);
-    if (owner === type) continue;
-    context.report({
-      code: 'KEY_SPACE_SHARED',
-      message: `${owner.name} and ${type.name} have the same key prefix, so they would read each other's entries.`,
-      fix: 'give each its own path, or its own keyPrefix.',
-    });
-  }
-}

@@ -11,6 +11,8 @@ export interface CacheOptions<K, V> {
   readonly codec?: Codec<V> | Class<Codec<V>>;
   /** Reduces a key to what identifies it, as for keys that are class instances. */
   readonly keyMapper?: (key: K) => unknown;
+  /** Of two puts, the higher version stays. A key's version must never go down, even if it is deleted and made again. */
+  readonly version?: (value: V) => number | bigint;
   /** The tags by which an entry can be invalidated. */
   readonly tags?: (key: K, value: V) => readonly string[];
   /** One entry's own life, in place of the cache's `expireAfterWrite`. */
@@ -33,6 +35,7 @@ export const CACHE_OPTIONS: OptionRules = {
   codec: (value) =>
     isFunction(value) || ['encode', 'decode'].every((name) => isFunction(Reflect.get(Object(value), name))),
   keyMapper: isFunction,
+  version: isFunction,
   tags: isFunction,
   expireAfter: isFunction,
   weigher: isFunction,

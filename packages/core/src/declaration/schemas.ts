@@ -44,8 +44,10 @@ const CACHE = {
   enabled: z.boolean(),
   layers: z.array(z.string()).min(1),
   loadTimeout: duration,
-  consistency: z.literal('bounded'),
+  consistency: z.enum(['bounded', 'strict']),
 };
+
+export const SETTING_NAMES: readonly string[] = Object.keys({ ...CACHE, ...EXPIRY, ...STORAGE });
 
 /** The settings of one section. Any may be absent, and the stores add their own. */
 export type Section = Partial<z.output<z.ZodObject<typeof EXPIRY & typeof STORAGE & typeof CACHE>>> &

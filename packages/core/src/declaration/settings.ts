@@ -1,8 +1,8 @@
 import { nearest } from '@cacheweave/config';
 import type { Class, PlanContext } from '@cacheweave/container';
-import { StoreFactory, type StoreTag } from '../contracts/store';
-import type { SharedSettings } from '../engine/shared-layer';
-import { sectionSchema, type Section } from './schemas';
+import { StoreFactory, type Consistency, type StoreTag } from '../contracts/store';
+import type { SharedSettings } from '../engine/records';
+import { SETTING_NAMES, sectionSchema, type Section } from './schemas';
 
 const DEFAULTS = 'cacheweave.defaults';
 const MINUTE = 60_000;
@@ -15,6 +15,7 @@ export interface LayerSettings extends Omit<SharedSettings, 'namespace'> {
 export interface CacheSettings {
   readonly keyPrefix: string;
   readonly loadTimeout: number;
+  readonly consistency: Consistency;
   /** None where the cache is not enabled. */
   readonly layers: readonly LayerSettings[];
 }
@@ -34,7 +35,16 @@ export function readSettings(
   // Read unchecked first, so that a missing store and a misspelt key are reported together.
   const written = config.get(`${path}.layers`) ?? config.get(`${DEFAULTS}.layers`) ?? ['memory'];
   const wanted: unknown[] = only ? [only.layer] : typeof written === 'object' ? Object.values(written) : [];
-  const missing = wanted.filter(
+  // A block that is no setting and resembles none is taken for the section of a store whose module is missing.
+  const known = [
+    ...SETTING_NAMES,
+    ...stores.flatMap(({ layer, settings }) => [layer, ...Object.keys(settings)]),
+  ];
+  const blocks = Object.entries(config.get(path) ?? {}).filter(
+    ([key, value]) => isBlock(value) && /^[a-z]+$/.test(key) && !nearest(key, known),
+  );
+  reportStrayDefaults(path, context);
+  const missing = [...new Set([...wanted, ...blocks.map(([key]) => key)])].filter(
     (name): name is string => typeof name === 'string' && !stores.some(({ layer }) => layer === name),
   );
   for (const layer of missing) reportMissingStore(layer, type, stores, context);
@@ -48,6 +58,7 @@ export function readSettings(
     layers = ['memory'],
     keyPrefix = path,
     loadTimeout = 30_000,
+    consistency = 'bounded',
   } = { ...defaults, ...own };
   const tags = (only ? [only.layer] : layers).flatMap(
     (name) => stores.find(({ layer }) => layer === name) ?? [],
@@ -72,8 +83,28 @@ export function readSettings(
   return {
     keyPrefix,
     loadTimeout,
+    consistency,
     layers: enabled ? tags.map((tag) => layerSettings(tag, defaults, own, path, loadTimeout)) : [],
   };
+}
+
+function isBlock(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** `cache.defaults` and `cache.expireAfterWrite` look as if they applied to `cache.users`. */
+function reportStrayDefaults(path: string, context: PlanContext): void {
+  const [, parent, own] = /^(cache)\.([^.]+)/.exec(path) ?? [];
+  const siblings = Object.entries((parent && context.config.get(parent)) ?? {});
+  for (const [key, value] of siblings.filter(([key]) => key !== own)) {
+    if (isBlock(value) ? key !== 'defaults' : !SETTING_NAMES.includes(key)) continue;
+    const problem = {
+      code: 'CONFIG_UNKNOWN_KEY',
+      message: `${parent}.${key} is read by nothing.`,
+      fix: `settings for all caches go under ${DEFAULTS}.`,
+    };
+    context.report(context.config.locate(`${parent}.${key}`, problem));
+  }
 }
 
 /** A factory may be tagged with a subclass of a store's tag. */

@@ -1,6 +1,6 @@
 import type { Problem } from '@cacheweave/config';
 import type { Class, Site } from '@cacheweave/container';
-import { isCache } from '../declaration/cache';
+import { isCache, isTagged } from '../declaration/cache';
 import { checkOptions, isFunction, type OptionRules } from '../declaration/options';
 import { isRead, type Use } from './use';
 
@@ -35,7 +35,12 @@ export function checkSites(sites: readonly CacheSite[]): Problem[] {
     if (isSameMethod) last.push(site);
     else methods.push([site]);
   }
-  return [...sites.flatMap(checkUses), ...methods.flatMap(checkMethod), ...checkKeySpaces(sites)];
+  return [
+    ...sites.flatMap(checkUses),
+    ...methods.flatMap(checkMethod),
+    ...checkKeySpaces(sites),
+    ...checkStacks(sites),
+  ];
 }
 
 function checkUses({ name, options: uses }: CacheSite): Problem[] {
@@ -50,6 +55,14 @@ function checkUses({ name, options: uses }: CacheSite): Problem[] {
         invalid(
           `${where} needs a cache, and ${cache.name ?? 'its first argument'} has no @Cache.`,
           'give it the class of a cache, and declare that with @Cache.',
+        ),
+      );
+    }
+    if (options.tags && isCache(cache) && !isTagged(cache)) {
+      problems.push(
+        invalid(
+          `${where} invalidates tags, but the entries of ${cache.name} have none.`,
+          'give its @Cache the tags option.',
         ),
       );
     }
@@ -92,6 +105,25 @@ function checkMethod(sites: readonly CacheSite[]): Problem[] {
     return [invalid(`Another decorator stands inside a stack of cache decorators on ${name}.`, fix)];
   }
   return [];
+}
+
+/** A write to a lower cache of a stack alone would leave the copies in those above it. */
+function checkStacks(sites: readonly CacheSite[]): Problem[] {
+  const cachesOf = ({ options }: CacheSite, reads: boolean) =>
+    options.filter((use) => isRead(use) === reads && use.cache).map(({ cache }) => cache);
+  const stacks = sites
+    .map((site) => ({ reader: site.name, stack: cachesOf(site, true) }))
+    .filter(({ stack }) => stack.length > 1);
+  return sites.flatMap((site) => {
+    const written = cachesOf(site, false);
+    return stacks.flatMap(({ reader, stack }) => {
+      const lowest = stack.findLastIndex((cache) => written.includes(cache));
+      const skipped = stack.find((cache, depth) => depth < lowest && !written.includes(cache));
+      if (!skipped) return [];
+      const message = `${site.name} writes to ${stack[lowest]?.name} but not to ${skipped.name}, which ${reader} asks first and which would keep the old value.`;
+      return invalid(message, `add the same decorator for ${skipped.name}.`);
+    });
+  });
 }
 
 function checkKeySpaces(sites: readonly CacheSite[]): Problem[] {

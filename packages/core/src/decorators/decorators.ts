@@ -2,7 +2,7 @@ import { defineAspect, type Class, type Method, type Site } from '@cacheweave/co
 import 'reflect-metadata';
 import { engineOf } from '../declaration/base-cache';
 import { isCache, type AnyCache } from '../declaration/cache';
-import { isThenable } from '../engine/chain';
+import { isThenable } from '../engine/slot';
 import { defaultKeyOf } from '../keys/arguments';
 import { checkSites } from './checks';
 import { weaveReads } from './reading';
@@ -31,10 +31,13 @@ const cacheAspect = defineAspect<readonly Use[], Class<object>[]>({
       const { region } = engineOf(caches[index] as object);
       return { ...use, region, keyOf: (self, args) => (key ? key.apply(self, args) : defaultKey(args)) };
     });
-    const returnsPromise = allowSync(uses) ? declaresPromise(method, site) : true;
+    const signature = {
+      name: site.name,
+      returnsPromise: allowSync(uses) ? declaresPromise(method, site) : true,
+    };
     const [reads, writes] = [uses.filter(isRead), uses.filter((use) => !isRead(use))];
-    const reading = (inner: Method) => (reads.length > 0 ? weaveReads(inner, reads, returnsPromise) : inner);
-    const writing = (inner: Method) => weaveWrites(inner, writes, returnsPromise);
+    const reading = (inner: Method) => (reads.length > 0 ? weaveReads(inner, reads, signature) : inner);
+    const writing = (inner: Method) => weaveWrites(inner, writes, signature);
     return reads[0] === uses[0] ? reading(writing(next)) : writing(reading(next));
   },
 });

@@ -54,14 +54,17 @@ export type CacheDecorator<This, M extends AnyMethod, Misfit> = (
   descriptor?: { value?: M },
 ) => void;
 
-/** Every form that the default key can take. With optional parameters, it depends on the call. */
 type DefaultKey<Args extends unknown[]> = Args extends []
   ? undefined
   : Args extends [unknown?]
     ? Args[0]
-    : Args extends [unknown, unknown, ...unknown[]]
-      ? Args
-      : Args | Args[0];
+    : Args;
+
+type HasOneSpelling<C extends AnyCache, Args extends unknown[]> = number extends Args['length']
+  ? false
+  : Args extends [unknown?] | Required<{ [I in keyof Args]: unknown }>
+    ? true
+    : Fits<unknown, CacheKey<C>>;
 
 type Demand<Holds extends boolean, Why extends string> = Holds extends true ? unknown : Record<Why, never>;
 type Fits<A, B> = [A] extends [B] ? true : false;
@@ -69,8 +72,12 @@ type Fits<A, B> = [A] extends [B] ? true : false;
 export type KeyFit<C extends AnyCache, M extends AnyMethod, Selectors> = [Selectors] extends [never]
   ? Demand<
       Fits<DefaultKey<Parameters<M>>, CacheKey<C>>,
-      'The arguments do not fit the key of the cache: add the key option'
-    >
+      'The arguments do not fit the key of the cache: add the key option, or invalidateAll'
+    > &
+      Demand<
+        HasOneSpelling<C, Parameters<M>>,
+        'With optional or rest parameters, one call has several spellings: add the key option'
+      >
   : Demand<
       (Selectors extends unknown ? (one: Selectors) => void : never) extends (all: infer All) => void
         ? Fits<Selectors, All>

@@ -38,3 +38,10 @@ export function allowSync(uses: readonly Use[]): boolean {
 export function applies({ options: { condition } }: Use, self: unknown, args: unknown[]): boolean {
   return !condition || Boolean(condition.apply(self, args));
 }
+
+/** What is known of a method before it is called. */
+export interface Signature {
+  readonly name: string;
+  /** `undefined` where only a call can tell. */
+  readonly returnsPromise: boolean | undefined;
+}

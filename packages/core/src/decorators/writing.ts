@@ -1,22 +1,24 @@
 import type { Method } from '@cacheweave/container';
-import { isThenable, rowOf } from '../engine/chain';
+import { requireFence } from '../declaration/strictness';
 import type { Invalidation } from '../engine/invalidation';
-import { isNothing, type Address, type Row } from '../engine/slot';
+import { isMutable, isNothing, isThenable, rowOf, type Address, type Row } from '../engine/slot';
 import { KEY_UNKNOWN, Write } from '../engine/write';
 import { batchOf } from '../keys/batch';
 import { reasonOf } from '../reporter';
-import { applies, type BoundUse } from './use';
+import { applies, type BoundUse, type Signature } from './use';
 
 /** Wraps a method in its `@CachePut` and `@CacheInvalidate` decorators, which together make one write. */
 export function weaveWrites(
   next: Method,
   all: readonly BoundUse[],
-  returnsPromise: boolean | undefined,
+  { name, returnsPromise }: Signature,
 ): Method {
   const uses = all.filter(({ region }) => region.layers.length > 0);
-  // Refused at start, rather than at the first call, where the cache has no tags.
-  for (const { options, region } of all) if (options.tags) region.byTags([]);
   if (uses.length === 0) return next;
+  for (const { region, options } of uses) {
+    if (options.keyFromResult) requireFence(region, name, 'hasLateKey');
+    if (!returnsPromise) requireFence(region, name, 'isSynchronous');
+  }
 
   async function finish(call: WriteCall, run: () => unknown): Promise<unknown> {
     try {
@@ -29,12 +31,22 @@ export function weaveWrites(
 
   async function writeAsync(this: unknown, ...args: unknown[]): Promise<unknown> {
     const call = new WriteCall(uses, this, args);
-    if (call.write.needsTickets) await call.write.reserve();
-    return finish(call, () => next.apply(this, args));
+    const beginning = call.write.begin();
+    if (!beginning) return finish(call, () => next.apply(this, args));
+    await beginning;
+    let isUnchanged = false;
+    const result = await finish(call, () => {
+      // The caller has run on meanwhile. If it has changed an argument, this write would miss the method's keys.
+      isUnchanged =
+        !args.some(isMutable) || new WriteCall(uses, this, args).write.describe() === call.write.describe();
+      return isUnchanged ? next.apply(this, args) : undefined;
+    });
+    return isUnchanged ? result : writeAsync.apply(this, args);
   }
 
   function writeSync(this: unknown, ...args: unknown[]): unknown {
     const call = new WriteCall(uses, this, args);
+    void call.write.begin();
     let result: unknown;
     try {
       result = next.apply(this, args);

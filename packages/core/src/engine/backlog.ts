@@ -9,15 +9,10 @@ import type { SharedLayer } from './shared-layer';
 const RETRY_INTERVAL = 250;
 
 /** What is still to be invalidated in one stack of caches, top first. */
-export class Debt {
-  readonly owed = new Map<Region, InvalidationSet>();
-  readonly distrusted = new Set<SharedLayer>();
-
-  /** Keeps reads away from a layer that missed a write, until the debt is paid. */
-  distrust(layer: SharedLayer): void {
-    if (!this.distrusted.has(layer)) layer.debts++;
-    this.distrusted.add(layer);
-  }
+interface Debt {
+  readonly owed: Map<Region, InvalidationSet>;
+  /** The layers that missed a write. They are not read for its keys until the debt is paid. */
+  readonly distrusted: Map<SharedLayer, InvalidationSet>;
 }
 
 /**
@@ -38,15 +33,19 @@ export class Backlog {
     private readonly logger: Logger,
   ) {}
 
-  add(changes: ReadonlyMap<Region, Invalidation>): Debt {
+  add(changes: ReadonlyMap<Region, Invalidation>, missedBy?: { layer: SharedLayer; region: Region }): void {
     const stack = JSON.stringify([...changes.keys()].map(({ name }) => name));
-    const debt = this.debts.get(stack) ?? new Debt();
+    const debt: Debt = this.debts.get(stack) ?? { owed: new Map(), distrusted: new Map() };
     this.debts.set(stack, debt);
     for (const [region, change] of changes)
       debt.owed.set(region, (debt.owed.get(region) ?? new InvalidationSet()).add(change));
+    if (missedBy) {
+      const owed = debt.owed.get(missedBy.region) as InvalidationSet;
+      debt.distrusted.set(missedBy.layer, owed);
+      missedBy.layer.debts.add(owed);
+    }
     if (this.isReleased) this.release();
     else this.cancelTimer ??= this.clock.schedule(RETRY_INTERVAL, () => void this.retry());
-    return debt;
   }
 
   /** Tries once to pay every debt. */
@@ -81,11 +80,11 @@ export class Backlog {
     for (const [region, change] of [...changes].reverse()) {
       for (const layer of region.layers.toReversed()) {
         if (layer.kind !== 'shared' || isEmpty(change) || (await layer.invalidate(change))) continue;
-        this.add(changes).distrust(layer);
+        this.add(changes, { layer, region });
         landed = false;
       }
     }
-    for (const layer of distrusted) layer.debts--;
-    if (landed && !(await this.peers.announce(changes))) this.add(changes);
+    for (const [layer, set] of distrusted) layer.debts.delete(set);
+    if (landed && !(await this.peers.announce(changes, false))) this.add(changes);
   }
 }

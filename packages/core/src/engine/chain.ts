@@ -5,39 +5,36 @@
  */
 import type { Isolation } from '../contracts/local-store';
 import { handOut, keep } from '../values/isolation';
-import { discard, draft, keepLocally, offer } from './drafting';
-import { Flight, TOO_SLOW } from './flight';
+import { discard, draft, fill, isConfirmed, keepLocally } from './drafting';
+import { Flight, TOO_SLOW, TRY_AGAIN, nextTurn, type Share } from './flight';
 import type { Region } from './region';
-import type { Address, Found, Layer, Moment, Row, Slot } from './slot';
+import { search, type Lookup } from './search';
+import {
+  isThenable,
+  momentOf,
+  rowOf,
+  type Address,
+  type Found,
+  type Layer,
+  type Row,
+  type Slot,
+} from './slot';
 import { takeMark } from './write-log';
 
 /** Gets the rows that no layer had, and gives their values in the same order. */
-export type Loader = (rows: readonly Row[]) => unknown[] | Promise<unknown[]>;
+export type Loader = (rows: readonly Row[]) => Promise<unknown[]>;
 
-interface Lookup {
-  readonly row: Row;
-  land(found: Pick<Found, 'value'> | undefined): void;
-}
+/** What a loader throws if its arguments no longer give the key. Those who shared its flight try again. */
+export const KEY_CHANGED = new Error('The arguments were changed while the call waited for the cache');
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function';
-}
-
-export function rowOf(regions: readonly Region[], addresses: readonly Address[]): Row {
-  return regions.flatMap((region, i) =>
-    region.layers.map((layer) => ({ region, layer, address: addresses[i] as Address })),
-  );
-}
-
-export function momentOf({ clock }: Region): Moment {
-  return { mark: takeMark(), time: clock.now() };
-}
+const LONGEST_POLL = 50;
 
 export class Chain {
   private readonly top: Region;
   private readonly layers: readonly Layer[];
   /** How many layers at the top are in memory. */
   private readonly near: number;
+  private readonly arbiter: number;
   private readonly isolation: Isolation;
 
   /** Every region must be open. */
@@ -46,14 +43,33 @@ export class Chain {
     this.layers = regions.flatMap((region) => region.layers);
     const firstShared = this.layers.findIndex((layer) => layer.kind === 'shared');
     this.near = firstShared < 0 ? this.layers.length : firstShared;
+    this.arbiter = this.layers.findLastIndex((layer) => layer.kind === 'shared');
     // A hit from a shared store is each caller's own object, so it stays that for callers who share a flight.
     this.isolation = this.layers.find((layer) => layer.kind === 'local')?.store.isolation ?? 'copy';
   }
 
-  /** The value of one key, loaded if no layer has it. `addresses` has the key for each region. */
-  read(addresses: readonly Address[], load: () => unknown): Promise<unknown> {
+  /**
+   * The value of one key, loaded if no layer has it. `addresses` has the key for each region. The load may
+   * start later than the call, so `isUnchanged` is asked then whether the arguments still give these keys.
+   */
+  read(addresses: readonly Address[], load: () => unknown, isUnchanged?: () => boolean): Promise<unknown> {
     const row = rowOf(this.regions, addresses);
-    return this.whenCurrent(() => this.dispatch([row], async () => [await load()])[0] as Promise<unknown>);
+    let isLate = false;
+    const loader = async () => {
+      if (isLate && isUnchanged?.() === false) throw KEY_CHANGED;
+      return [await load()];
+    };
+    const result = this.whenCurrent(() => this.dispatch([row], loader)[0] as Promise<unknown>);
+    isLate = true;
+    if (!isUnchanged) return result;
+    return result.catch((error: unknown) => {
+      if (error !== KEY_CHANGED) throw error;
+      this.top.warn(
+        'KEY_CHANGED',
+        `${KEY_CHANGED.message}, so its result was not cached. Pass each call its own object.`,
+      );
+      return load();
+    });
   }
 
   /** As `read`, for many keys and one loader. */
@@ -63,15 +79,22 @@ export class Chain {
   }
 
   /** What the layers hold for these keys. It loads nothing, and waits for no load. */
-  find(keys: readonly (readonly Address[])[]): Promise<(Pick<Found, 'value'> | undefined)[]> {
+  find(keys: readonly (readonly Address[])[]): Promise<unknown[]> {
     return this.whenCurrent(async () => {
-      const rows = keys.map((addresses) => rowOf(this.regions, addresses));
-      const results: (Pick<Found, 'value'> | undefined)[] = rows.map((row) => this.peek(row));
-      const lookups = rows.flatMap((row, i): Lookup[] =>
-        results[i] ? [] : [{ row, land: (found) => (results[i] = found) }],
-      );
-      await this.search(lookups, momentOf(this.top), false);
-      return results;
+      const values: unknown[] = [];
+      const lookups = keys.flatMap((addresses, index): Lookup[] => {
+        const row = rowOf(this.regions, addresses);
+        const found = this.peek(row);
+        values[index] = found?.value;
+        return found ? [] : [{ row, land: (value) => (values[index] = value) }];
+      });
+      await search(lookups, {
+        began: momentOf(this.top),
+        from: this.near,
+        arbiter: undefined,
+        mayWait: false,
+      });
+      return values;
     });
   }
 
@@ -93,13 +116,13 @@ export class Chain {
       throw error;
     }
     if (isThenable(value)) {
-      const flight = new Flight(row, began);
-      void this.fly([flight], began, async () => [await value]);
+      const flight = new Flight(row, began, this.share);
+      void this.load([flight], async () => [await value]);
       return flight.result;
     }
     this.count('loads', 1);
     draft(row, value);
-    keepLocally(row, began);
+    keepLocally(row, began, false);
     return value;
   }
 
@@ -117,106 +140,75 @@ export class Chain {
       if (depth > 0) {
         const above = row.slice(0, depth);
         draft(above, found.value, found.expiresAt);
-        keepLocally(above, { mark: takeMark(), time: found.since ?? this.top.clock.now() });
+        keepLocally(above, { mark: takeMark(), time: found.since ?? this.top.clock.now() }, true);
       }
       return found;
     }
     return undefined;
   }
 
-  private dispatch(rows: readonly Row[], load: Loader): Promise<unknown>[] {
+  private dispatch(rows: readonly Row[], load: Loader, arrival = nextTurn()): Promise<unknown>[] {
     const began = momentOf(this.top);
     const led: Flight[] = [];
     const results = rows.map((row) => {
       const found = this.peek(row);
       if (found) return Promise.resolve(found.value);
       const underWay = Flight.joinable(row, began.time);
-      if (underWay) return this.follow(underWay, row, load);
-      const flight = new Flight(row, began);
+      // A method that reads its own key would wait for itself.
+      if (underWay?.isOnStack) return load([row]).then(([value]) => value);
+      if (underWay) return this.follow(underWay, row, load, arrival);
+      const flight = new Flight(row, began, this.share);
       led.push(flight);
       return flight.result;
     });
-    if (led.length > 0) void this.fly(led, began, load);
+    if (led.length > 0) void (this.arbiter < 0 ? this.load(led, load) : this.fly(led, load, this.near, 1));
     return results;
   }
 
-  private async follow(flight: Flight, row: Row, load: Loader): Promise<unknown> {
-    const shared = await flight.follow();
-    if (shared !== TOO_SLOW) return shared;
-    const [value] = await Promise.all(this.dispatch([row], load));
-    // The slow load may never end, and this later answer is as good for its caller.
-    flight.land(this.share(value)(), this.share);
+  private async follow(flight: Flight, row: Row, load: Loader, arrival: number): Promise<unknown> {
+    const shared = await flight.follow(arrival).catch((error: unknown) => {
+      if (error === KEY_CHANGED) return TRY_AGAIN;
+      throw error;
+    });
+    if (shared !== TOO_SLOW && shared !== TRY_AGAIN) return shared;
+    const [value] = await Promise.all(this.dispatch([row], load, arrival));
+    if (shared === TOO_SLOW) flight.relieve(value);
     return value;
   }
 
-  private async fly(flights: readonly Flight[], began: Moment, load: Loader): Promise<void> {
-    let open: readonly Lookup[] = flights.map((flight) => ({
-      row: flight.row,
-      land: (found) => flight.land(found?.value, this.share),
-    }));
+  /** Keys that another process is loading are asked for again, apart: waiting for them with leases in hand could deadlock. */
+  private async fly(flights: readonly Flight[], load: Loader, from: number, pause: number): Promise<void> {
+    const { began } = flights[0] as Flight;
+    const { clock, loadTimeout } = this.top;
+    const mayWait = clock.now() - began.time < loadTimeout;
+    const { missed, waiting } = await search(flights, { began, from, arbiter: this.arbiter, mayWait });
+    if (waiting.length > 0) {
+      clock.pace(pause, () => void this.fly(waiting, load, this.arbiter, Math.min(2 * pause, LONGEST_POLL)));
+    }
+    if (missed.length > 0) await this.load(missed, load);
+  }
+
+  private async load(flights: readonly Flight[], load: Loader): Promise<void> {
+    const { began } = flights[0] as Flight;
+    const rows = flights.map(({ row }) => row);
+    this.count('loads', rows.length);
     try {
-      if (this.near < this.layers.length) open = await this.search(open, began, true);
-      if (open.length === 0) return;
-      const rows = open.map(({ row }) => row);
-      this.count('loads', rows.length);
-      const values = await load(rows);
+      for (const flight of flights) Object.assign(flight, { readAt: nextTurn(), isOnStack: true });
+      const loading = load(rows);
+      for (const flight of flights) flight.isOnStack = false;
+      const values = await loading;
       rows.forEach((row, index) => draft(row, values[index]));
-      await this.fill(rows, began);
-      open.forEach((lookup, index) => lookup.land({ value: values[index] }));
+      await fill(rows, began, false);
+      flights.forEach((flight, index) => flight.land(values[index], isConfirmed(flight.row)));
     } catch (error) {
-      this.count('loadFailures', open.length);
-      const rows = open.map(({ row }) => row);
+      if (error !== KEY_CHANGED) this.count('loadFailures', rows.length);
       rows.forEach(discard);
-      await this.fill(rows, began);
+      await fill(rows, began, false);
       for (const flight of flights) flight.fail(error);
     }
   }
 
-  /** Asks the layers below the leading memory ones, lands what they have, and returns the rest. */
-  private async search(
-    lookups: readonly Lookup[],
-    began: Moment,
-    willLoad: boolean,
-  ): Promise<readonly Lookup[]> {
-    let open = lookups;
-    for (let depth = this.near; depth < this.layers.length && open.length > 0; depth++) {
-      const layer = this.layers[depth] as Layer;
-      const ids = open.map(({ row }) => (row[depth] as Slot).address.id);
-      const found =
-        layer.kind === 'local' ? ids.map((id) => layer.read(id)) : await layer.read(ids, depth > 0);
-      if (!found) continue;
-      const hits = open.flatMap((lookup, i) =>
-        found[i] ? { lookup, hit: found[i], above: lookup.row.slice(0, depth) } : [],
-      );
-      for (const { above, hit } of hits) draft(above, hit.value, hit.expiresAt);
-      const time = hits.reduce((oldest, { hit }) => Math.min(oldest, hit.since ?? oldest), began.time);
-      if (depth > 0)
-        await this.fill(
-          hits.map(({ above }) => above),
-          { ...began, time },
-        );
-      for (const { lookup, hit } of hits) lookup.land(hit);
-      open = open.filter((_, index) => !found[index]);
-      if (layer.kind === 'shared' && open.length > 0 && (willLoad || depth < this.layers.length - 1)) {
-        const slots = open.map(({ row }) => row[depth] as Slot);
-        await layer.reserve(
-          slots,
-          slots.map(({ address }) => address.id),
-        );
-      }
-    }
-    return open;
-  }
-
-  /** Bottom first, so that a layer which refuses a value keeps it out of those above. */
-  private async fill(rows: readonly Row[], began: Moment): Promise<void> {
-    for (const { layer } of rows[0]?.toReversed() ?? []) {
-      if (layer.kind === 'shared') await layer.cancel(await offer(layer, rows, false));
-    }
-    for (const row of rows) keepLocally(row, began);
-  }
-
-  private readonly share = (value: unknown): (() => unknown) => {
+  private readonly share: Share = (value) => {
     try {
       const kept = keep(value, this.isolation, this.top.codec);
       handOut(kept);

@@ -1,5 +1,6 @@
 import { reasonOf } from '../reporter';
 import { lifetimeOf } from './expiry';
+import type { Description, Region } from './region';
 import type { SharedLayer } from './shared-layer';
 import type { LocalDraft, Moment, Row, Slot } from './slot';
 
@@ -8,17 +9,22 @@ import type { LocalDraft, Moment, Row, Slot } from './slot';
  * No layer keeps it longer than one below does, nor past `limit`. If one cannot hold it, none does.
  */
 export function draft(row: Row, value: unknown, limit = Infinity): void {
-  let about: (ReturnType<Slot['region']['describe']> & { slot: Slot; isVetoed?: boolean }) | undefined;
+  let about: (Description & { region: Region; isVetoed?: boolean }) | undefined;
   for (const slot of row.toReversed()) {
     const { region, layer, address } = slot;
     try {
-      if (about?.slot.region !== region) about = { ...region.describe(address.key, value), slot };
+      if (about?.region !== region) about = { ...region.describe(address.key, value), region };
       const life = lifetimeOf(layer.expiry, value, about.lifetime);
       if (life === 0 || (about.isVetoed ??= Boolean(address.unless?.(value)))) continue;
       const now = region.clock.now();
       const deadline = Math.min(now + life, limit);
       limit = layer.kind === 'local' ? deadline : Math.min(deadline, now + layer.expiry.expireAfterAccess);
-      slot.draft = { form: layer.formOf(value, deadline), tags: about.tags, expiresAt: limit };
+      slot.draft = {
+        form: layer.formOf(value, deadline),
+        tags: about.tags,
+        version: about.version,
+        expiresAt: limit,
+      };
     } catch (error) {
       region.counts.unstorable++;
       region.warn('VALUE_NOT_STORABLE', `A value was returned but not cached: ${reasonOf(error)}`);
@@ -31,40 +37,58 @@ export function discard(row: Row): void {
   for (const slot of row) slot.draft = undefined;
 }
 
-/** Whether this process has seen a write, to any cache of the row, that the row's value may predate. */
-function isOvertaken(row: Row, began: Moment): boolean {
-  return row.some(
-    ({ region: { log }, address, draft }) =>
-      log.hasKeySince(address.id, began.mark) ||
-      (draft !== undefined && log.hasTagSince(draft.tags, began.mark)),
-  );
+/** Whether a shared layer has taken the row's value, which shows that no write was in the way. */
+export function isConfirmed(row: Row): boolean {
+  return row.some(({ isStored }) => isStored);
 }
 
 /**
- * Offers the rows' drafts to one shared layer, and returns the slots that it did not store. A row that it
- * refuses was overtaken in another process, so none of its other layers may store it either.
+ * Offers the rows' drafts to one shared layer, and returns the slots where it may still hold something older.
+ * A row that it turns down was overtaken in some process, so none of its other layers may store it either.
  */
 export async function offer(layer: SharedLayer, rows: readonly Row[], isWrite: boolean): Promise<Slot[]> {
   const placed = rows.flatMap((row) =>
     row.filter((slot) => slot.layer === layer).map((slot) => ({ row, slot })),
   );
-
   const outcomes = await layer.commit(
     placed.map(({ slot }) => slot),
     isWrite,
   );
   return placed.flatMap(({ row, slot }, index) => {
-    if (outcomes[index] === false) discard(row);
-    return outcomes[index] ? [] : slot;
+    const outcome = outcomes[index];
+    slot.isStored = outcome === 'stored';
+    if (outcome && !slot.isStored) discard(row);
+    return slot.isStored || outcome === 'superseded' ? [] : slot;
   });
 }
 
-/** Puts a row's drafts into memory unless a write has overtaken them, and returns the slots left unfilled. */
-export function keepLocally(row: Row, began: Moment): Slot[] {
-  if (isOvertaken(row, began)) discard(row);
+/** Fills the layers of rows that a read has passed: bottom first, so that a refusal keeps the value out of those above. */
+export async function fill(rows: readonly Row[], began: Moment, isCopy: boolean): Promise<void> {
+  for (const { layer } of rows[0]?.toReversed() ?? []) {
+    if (layer.kind === 'shared') await layer.cancel(await offer(layer, rows, false));
+  }
+  for (const row of rows) keepLocally(row, began, isCopy || isConfirmed(row));
+}
+
+/**
+ * Puts a row's drafts into memory unless a write has overtaken them, and returns the slots that may still hold
+ * something older. Strict memory takes only what is `isVouched` for by a shared layer, which knows the holds.
+ */
+export function keepLocally(row: Row, began: Moment, isVouched: boolean): Slot[] {
+  const isOvertaken = row.some(({ region, address, draft }) =>
+    region.log.hasWriteSince(address.id, draft?.tags ?? [], began.mark),
+  );
   return row.filter(({ layer, region, address, draft }) => {
     if (layer.kind !== 'local') return false;
-    if (!draft || !region.isOpen) return true;
+    if (!draft || !region.isOpen || (region.isStrict && !isVouched)) return true;
+    const [ours, theirs] = [
+      draft.version,
+      draft.version === undefined ? undefined : layer.versionOf(address.id),
+    ];
+    const order =
+      ours === undefined || theirs === undefined ? 0 : Number(ours > theirs) - Number(ours < theirs);
+    if (order < 0) return false;
+    if (isOvertaken && order === 0) return true;
     layer.write(address, draft as LocalDraft, began);
     return false;
   });

@@ -9,8 +9,13 @@ export interface Invalidation {
 const MAX_HELD = 10_000;
 const MAX_PATTERNS_HELD = 100;
 
-export function isEmpty({ all, ids, tags, patterns }: Invalidation): boolean {
-  return !all && !ids?.length && !tags?.length && !patterns?.length;
+/** Whether it may concern keys that it does not name. */
+export function isWide({ all, tags, patterns }: Invalidation): boolean {
+  return Boolean(all || tags?.length || patterns?.length);
+}
+
+export function isEmpty(invalidation: Invalidation): boolean {
+  return !isWide(invalidation) && !invalidation.ids?.length;
 }
 
 export function union(a: Invalidation, b: Invalidation): Invalidation {
@@ -33,6 +38,11 @@ export class InvalidationSet {
       invalidation.all === true || ids.size + tags.size > MAX_HELD || patterns.size > MAX_PATTERNS_HELD;
     if (this.all) for (const set of [ids, tags, patterns]) set.clear();
     return this;
+  }
+
+  mayCover(id: string): boolean {
+    const { ids, tags, patterns } = this.parts;
+    return this.all || tags.size + patterns.size > 0 || ids.has(id);
   }
 
   toInvalidation(): Invalidation {

@@ -1,6 +1,9 @@
 /** Escaped in a stored key: what UTF-8 would merge, what a terminal would act on, and the escape itself. */
 const UNSAFE = /[%\p{Cc}\p{Cs}]/gu;
 
+/** On a sharded store the generation has this many markers, so that no key is read by every read. */
+const STRIPES = 64;
+
 function escapeUnit(unit: string): string {
   return `%${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
@@ -13,22 +16,39 @@ export function escapeName(name: string): string {
 /** Where one cache keeps its records in a shared store. No id starts with `~!`, so markers have that to themselves. */
 export class KeyLayout {
   readonly prefix: string;
-  /** Deleted by `invalidateAll`. Every entry names the stamp that it had. */
-  readonly generation: string;
+  /** Deleted by `invalidateAll`. Every entry names the stamp that one of them had. */
+  readonly generations: readonly string[];
+  /** Held during a strict write to tags or to the whole cache. */
+  readonly wideHold: string;
   /** Deleted by every write: it shows a put that learns its key late whether anything was written meanwhile. */
   readonly anyWrite: string;
   /** Deleted with every tag: it shows a load, which learns its tags late, whether any was invalidated meanwhile. */
   readonly anyTag: string;
 
-  constructor(namespace: string, keyPrefix: string) {
+  constructor(namespace: string, keyPrefix: string, isSharded: boolean) {
     this.prefix = `${escapeName(namespace)}:${escapeName(keyPrefix)}:`;
-    this.generation = this.entry('~!generation');
+    const stripes = isSharded ? Array.from({ length: STRIPES }, (_, stripe) => `:${stripe}`) : [''];
+    this.generations = stripes.map((stripe) => this.entry(`~!generation${stripe}`));
+    this.wideHold = this.entry('~!hold');
     this.anyWrite = this.entry('~!any-write');
     this.anyTag = this.entry('~!any-tag');
   }
 
   entry(id: string): string {
     return this.prefix + id.replace(UNSAFE, escapeUnit);
+  }
+
+  generationOf(id: string): string {
+    const { generations } = this;
+    let hash = 0;
+    if (generations.length > 1)
+      for (let i = 0; i < id.length; i++) hash = (Math.imul(hash, 31) + id.charCodeAt(i)) >>> 0;
+    return generations[hash % generations.length] as string;
+  }
+
+  /** Held during a strict write to the key. */
+  hold(id: string): string {
+    return this.entry(`~!hold:${id}`);
   }
 
   tag(id: string): string {

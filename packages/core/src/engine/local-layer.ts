@@ -1,19 +1,20 @@
 import type { LocalEntry, LocalStore } from '../contracts/local-store';
-import { idMatcher } from '../keys/pattern';
 import { handOut, keep, type Kept } from '../values/isolation';
 import type { Expiry } from './expiry';
 import type { Invalidation } from './invalidation';
 import type { Region } from './region';
-import type { Address, Found, LocalDraft, Moment } from './slot';
+import type { Address, Found, LocalDraft, Moment, Version } from './slot';
 import type { LayerStats } from './stats';
 import { takeMark } from './write-log';
 
 export interface Copy extends LocalEntry, Kept {
+  /** Only where one of the cache's functions will ask for it: a key may be large. */
   readonly key: unknown;
   readonly tags: readonly string[];
+  readonly version: Version | undefined;
   /** When the value was last known to be right. */
   readonly since: number;
-  /** None of its tags was invalidated up to here. */
+  /** No tag or pattern has invalidated it up to here. */
   mark: number;
 }
 
@@ -31,32 +32,44 @@ export class LocalLayer {
   ) {}
 
   read(id: string, mayHit = true): Found | undefined {
-    const now = this.region.clock.now();
-    const copy = mayHit ? (this.store.get(id, now) as Copy | undefined) : undefined;
-    const found = copy && this.isValid(copy, now) ? this.open(copy) : undefined;
-    if (copy && !found) this.store.delete(id);
+    const copy = mayHit ? this.copyOf(id) : undefined;
+    const found = copy && this.open(copy);
     if (found) this.hits++;
     else this.misses++;
     return found;
+  }
+
+  versionOf(id: string): Version | undefined {
+    return this.copyOf(id)?.version;
   }
 
   formOf(value: unknown): Kept {
     return keep(value, this.store.isolation, this.region.codec);
   }
 
-  write({ id, key }: Address, { form, tags, expiresAt }: LocalDraft, began: Moment): void {
-    const { value, revive } = form;
-    const copy: Copy = { value, revive, expiresAt, key, tags, since: began.time, mark: began.mark };
-    this.store.set(id, copy, this.region.clock.now());
+  write(
+    { id, key }: Address,
+    { form: { value, revive }, tags, version, expiresAt }: LocalDraft,
+    { time, mark }: Moment,
+  ): void {
+    const { keepsKeys, clock } = this.region;
+    const copy: Copy = {
+      value,
+      revive,
+      expiresAt,
+      key: keepsKeys ? key : undefined,
+      tags,
+      version,
+      since: time,
+      mark,
+    };
+    this.store.set(id, copy, clock.now());
   }
 
-  /** Tags cost nothing here: the write log knows them, and each hit asks it. */
-  invalidate({ all, ids = [], patterns = [] }: Invalidation): void {
-    if (all) return this.store.clear();
+  /** Tags and patterns cost nothing here: the write log knows them, and each hit asks it. */
+  invalidate({ all, ids = [] }: Invalidation): void {
+    if (all) this.store.clear();
     for (const id of ids) this.store.delete(id);
-    for (const matches of patterns.map(idMatcher)) {
-      for (const id of [...this.store.ids()]) if (matches(id)) this.store.delete(id);
-    }
   }
 
   stats(): LayerStats {
@@ -64,12 +77,15 @@ export class LocalLayer {
     return { hits, misses, errors: 0, size: store.size, evictions: store.evictions };
   }
 
-  private isValid(copy: Copy, now: number): boolean {
-    if (!this.region.peers.vouchesFor(copy.since, now)) return false;
-    if (copy.tags.length === 0) return true;
-    if (this.region.log.hasTagSince(copy.tags, copy.mark)) return false;
+  private copyOf(id: string): Copy | undefined {
+    const { region, store } = this;
+    const now = region.clock.now();
+    const copy = store.get(id, now) as Copy | undefined;
+    if (!copy || !region.vouchesFor(copy.since, now)) return undefined;
+    if (region.log.latestWide <= copy.mark) return copy;
+    if (region.log.hasWideWriteSince(id, copy.tags, copy.mark)) return void store.delete(id);
     copy.mark = takeMark();
-    return true;
+    return copy;
   }
 
   private open(copy: Copy): Found | undefined {

@@ -6,6 +6,8 @@ const names = z.array(z.string()).optional();
 const MESSAGE = z.object({
   v: z.literal(1),
   from: z.string(),
+  call: z.number().optional(),
+  answers: z.number().optional(),
   caches: z.array(
     z.object({
       name: z.string(),
@@ -19,15 +21,18 @@ const MESSAGE = z.object({
 
 export interface Message {
   readonly from: string;
+  /** The number of a roll call, which those on the roll answer once they have applied the message. */
+  readonly call?: number | undefined;
+  readonly answers?: number | undefined;
   readonly caches: readonly (Invalidation & { readonly name: string })[];
 }
 
-export function writeMessage({ from, caches }: Message): string {
+export function writeMessage({ caches, ...head }: Message): string {
   const bounded = caches.map((cache) => ({
     name: cache.name,
     ...new InvalidationSet().add(cache).toInvalidation(),
   }));
-  return JSON.stringify({ v: 1, from, caches: bounded });
+  return JSON.stringify({ v: 1, ...head, caches: bounded });
 }
 
 /** Returns nothing for a message that this release cannot read. */

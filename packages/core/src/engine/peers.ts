@@ -1,67 +1,86 @@
 /*
  * This process's link to the others. Memory is trusted under a lease: a heartbeat that went through the
  * subscription shows that every earlier announcement has arrived, and that vouches for memory until
- * `maxStaleness` after the heartbeat was sent. Without the lease, only values younger than that are served.
+ * `maxStaleness` after the heartbeat was sent. A process with strict caches also puts its lease on the
+ * backplane's roll, so that a strict writer knows whom to wait for, and for how long at most.
  */
+import { CacheweaveError, type Problem } from '@cacheweave/config';
 import { Component, optional } from '@cacheweave/container';
 import { randomUUID } from 'node:crypto';
 import { Clock } from '../clock';
-import { Backplane } from '../contracts/backplane';
+import { Backplane, type BackplaneSession } from '../contracts/backplane';
 import { GlobalSettings } from '../declaration/global-settings';
 import { Reporter, reasonOf } from '../reporter';
 import { isEmpty, type Invalidation } from './invalidation';
 import { escapeName } from './key-layout';
 import { readMessage, writeMessage } from './message';
 import type { Region } from './region';
+import { Regions } from './regions';
+import { RollCall } from './roll-call';
 
 const HEARTBEATS_PER_LEASE = 3;
+/** The roll shows a lease as this much longer than its holder counts it, for clocks that run at different rates. */
+const LEASE_MARGIN = 1.1;
 
-@Component({ inject: [optional(Backplane), GlobalSettings, Clock, Reporter] })
+@Component({ inject: [optional(Backplane), Regions, GlobalSettings, Clock, Reporter] })
 export class Peers {
+  readonly maxStaleness: number;
+  /** Until the backplane is in use there are no others, and memory is always right. */
+  trustedUntil = Infinity;
+  enrolledUntil = Infinity;
+  isLinked = false;
   private readonly id = randomUUID();
-  private readonly channel: string;
-  private readonly regions = new Set<Region>();
-  /** The backplane, once it is in use. Until then there are no others, and memory is always right. */
-  private link: Backplane | undefined;
-  private trustedUntil = Infinity;
+  private session: BackplaneSession | undefined;
+  private needsRoll = false;
+  private readonly calls = new Map<number, RollCall>();
+  private lastCall = 0;
+  private objection: Problem | undefined;
   private isHealthy = false;
   private heartbeat: Promise<void> | undefined;
   private cancelTimer: (() => void) | undefined;
-  private isReleased = false;
 
   constructor(
     private readonly backplane: Backplane | undefined,
+    private readonly regions: Regions,
     private readonly settings: GlobalSettings,
     private readonly clock: Clock,
     private readonly reporter: Reporter,
   ) {
-    this.channel = `${escapeName(settings.namespace)}:invalidations`;
+    this.maxStaleness = settings.maxStaleness;
   }
 
   async join(region: Region): Promise<void> {
-    this.regions.add(region);
-    if (this.link || !this.backplane?.isActive) return;
-    this.link = this.backplane;
-    this.onGap();
-    await this.link.subscribe(this.channel, {
-      onMessage: (text) => this.onMessage(text),
-      onGap: () => this.onGap(),
-    });
-    await this.beat();
+    const isFirstStrict = region.consistency === 'strict' && !this.needsRoll;
+    this.needsRoll ||= isFirstStrict;
+    if (!this.isLinked && this.backplane?.isActive) {
+      this.isLinked = true;
+      if (this.objection) throw new CacheweaveError(this.objection);
+      this.onGap();
+      const listener = { onMessage: (text: string) => this.onMessage(text), onGap: () => this.onGap() };
+      this.session = await this.backplane.open(escapeName(this.settings.namespace), this.id, listener);
+      await this.beat();
+    } else if (this.isLinked && isFirstStrict) {
+      await this.heartbeat;
+      await this.beat();
+    }
+    this.regions.open.add(region);
   }
 
   leave(region: Region): void {
-    this.regions.delete(region);
+    this.regions.open.delete(region);
   }
 
-  release(): void {
-    this.isReleased = true;
+  /** Stops the start if there are other processes to keep in step with, now or once a later cache brings them. */
+  requireSolitude(problem: Problem): void {
+    if (this.isLinked) throw new CacheweaveError(problem);
+    this.objection ??= problem;
+  }
+
+  async release(): Promise<void> {
+    const { session } = this;
+    this.session = undefined;
     this.cancelTimer?.();
-  }
-
-  /** Whether a value that was right at `since` may be served at `now`, as far as other processes go. */
-  vouchesFor(since: number, now: number): boolean {
-    return now < this.trustedUntil || now - since < this.settings.maxStaleness;
+    await session?.close();
   }
 
   /** Returns a heartbeat to wait for if the lease has lapsed although the link is not known to be at fault. */
@@ -71,20 +90,31 @@ export class Peers {
     return hasLapsed() ? this.beat().then(() => (hasLapsed() ? this.beat() : undefined)) : undefined;
   }
 
-  /** Tells the others of a write, and says whether that worked. */
-  async announce(changes: ReadonlyMap<Region, Invalidation>): Promise<boolean> {
+  /** Tells the others of a write, and says whether that worked. `confirm` waits until none can have missed it. */
+  async announce(changes: ReadonlyMap<Region, Invalidation>, confirm: boolean): Promise<boolean> {
     const made = [...changes].filter(([, change]) => !isEmpty(change));
-    // A cache that was refreshed has a successor in this very process.
-    for (const [region, change] of made) this.deliver(region.name, change, region);
-    if (!this.link || made.length === 0) return true;
-    const caches = made.map(([{ name }, change]) => ({ name, ...change }));
+    for (const [region, change] of made) this.regions.deliver(region.name, change, region);
+    if (!this.isLinked || made.length === 0) return true;
+    const message = { from: this.id, caches: made.map(([{ name }, change]) => ({ name, ...change })) };
+    const call = ++this.lastCall;
     try {
-      await this.link.publish(this.channel, writeMessage({ from: this.id, caches }));
+      if (!this.session) throw new Error('the application has stopped');
+      if (!confirm) return await this.session.publish(writeMessage(message)).then(() => true);
+      const rollCall = new RollCall(this.clock);
+      rollCall.answer(this.id);
+      this.calls.set(call, rollCall);
+      await rollCall.wait(await this.session.callRoll(writeMessage({ ...message, call })), this.lease);
       return true;
     } catch (error) {
       this.reportFailure(error);
       return false;
+    } finally {
+      this.calls.delete(call);
     }
+  }
+
+  private get lease(): number {
+    return Math.ceil(this.maxStaleness * LEASE_MARGIN);
   }
 
   private onMessage(text: string): void {
@@ -95,47 +125,50 @@ export class Peers {
         undefined,
         'A backplane message could not be read, so memory was cleared.',
       );
-      return this.forgetAll();
+      return this.regions.forgetAll();
     }
-    if (message.from !== this.id) for (const change of message.caches) this.deliver(change.name, change);
-  }
-
-  private deliver(name: string, change: Invalidation, except?: Region): void {
-    for (const region of this.regions) if (region.name === name && region !== except) region.forget(change);
+    const { from, caches, call, answers } = message;
+    if (from === this.id) return;
+    for (const change of caches) this.regions.deliver(change.name, change);
+    if (answers !== undefined) this.calls.get(answers)?.answer(from);
+    if (call === undefined || !this.needsRoll) return;
+    // An answer that is lost makes the writer wait for this process's lease instead.
+    this.session
+      ?.send(from, writeMessage({ from: this.id, answers: call, caches: [] }))
+      .catch(() => undefined);
   }
 
   private onGap(): void {
-    this.trustedUntil = -Infinity;
-    // The link may be back, which the next read finds out.
-    this.isHealthy = true;
-    this.forgetAll();
-  }
-
-  private forgetAll(): void {
-    for (const region of this.regions) region.forget({ all: true });
+    this.trustedUntil = this.enrolledUntil = -Infinity;
+    this.isHealthy = false;
+    this.regions.forgetAll();
+    this.beatAfter(0);
   }
 
   private beat(): Promise<void> {
     return (this.heartbeat ??= this.renew().finally(() => {
       this.heartbeat = undefined;
-      this.cancelTimer?.();
-      if (this.isReleased) return;
-      this.cancelTimer = this.clock.schedule(
-        this.settings.maxStaleness / HEARTBEATS_PER_LEASE,
-        () => void this.beat(),
-      );
+      this.beatAfter(this.maxStaleness / HEARTBEATS_PER_LEASE);
     }));
   }
 
+  private beatAfter(delay: number): void {
+    this.cancelTimer?.();
+    if (this.session) this.cancelTimer = this.clock.pace(delay, () => void this.beat());
+  }
+
   private async renew(): Promise<void> {
-    const sent = this.clock.now();
+    const { session, needsRoll } = this;
+    const until = this.clock.now() + this.maxStaleness;
     try {
-      await this.link?.sync();
-      this.trustedUntil = sent + this.settings.maxStaleness;
-      this.isHealthy = true;
+      await session?.sync(needsRoll ? this.lease : 0);
+      this.isHealthy = session !== undefined;
+      if (!session) return;
+      this.trustedUntil = until;
+      if (needsRoll) this.enrolledUntil = until;
     } catch (error) {
       this.isHealthy = false;
-      if (!this.isReleased) this.reportFailure(error);
+      if (this.session) this.reportFailure(error);
     }
   }
 

@@ -2,6 +2,7 @@
  * The bytes that a shared store holds. This is a stored format, described in docs/storage.md.
  *
  *   marker  <stamp>
+ *   lease   <stamp><the life that it is renewed to> <the stamps that its load depends on>
  *   entry   <stamp><stamp of the generation><schemaVersion>[ <guards as JSON>]\n<the codec's bytes>
  *   stamp   <format version><kind><14 characters that never repeat>
  */
@@ -9,7 +10,7 @@ import { randomBytes } from 'node:crypto';
 import { STAMP_LENGTH } from '../contracts/shared-store';
 
 const FORMAT = '1';
-const KINDS = { marker: 'M', value: 'V', null: 'N', undefined: 'U' } as const;
+const KINDS = { marker: 'M', lease: 'L', value: 'V', null: 'N', undefined: 'U' } as const;
 const SERIAL_DIGITS = 4;
 const NEWLINE = 0x0a;
 
@@ -44,6 +45,22 @@ export function newMarker(): Buffer {
   return Buffer.from(newStamp('marker'), 'latin1');
 }
 
+/** A marker that says that a process is loading the key. */
+export interface Lease {
+  readonly ttl: number;
+  readonly basis: string;
+}
+
+export function newLease({ ttl, basis }: Lease): Buffer {
+  return Buffer.from(`${newStamp('lease')}${ttl} ${basis}`, 'latin1');
+}
+
+export function readLease(record: Buffer): Lease | undefined {
+  if (!isKind(stampOf(record), 'lease')) return undefined;
+  const [ttl, basis = ''] = record.toString('latin1', STAMP_LENGTH).split(' ');
+  return { ttl: Number(ttl), basis };
+}
+
 export function stampOf(record: Buffer): string {
   return record.toString('latin1', 0, STAMP_LENGTH);
 }
@@ -62,7 +79,7 @@ export function readEntry(record: Buffer): Entry | undefined {
   const end = record.indexOf(NEWLINE);
   const head = record.toString('utf8', 0, end < 0 ? STAMP_LENGTH : end);
   const stamp = head.slice(0, STAMP_LENGTH);
-  if (isKind(stamp, 'marker')) return undefined;
+  if (isKind(stamp, 'marker') || isKind(stamp, 'lease')) return undefined;
   if (end < 0 || !(isKind(stamp, 'value') || isKind(stamp, 'null') || isKind(stamp, 'undefined'))) {
     throw new Error('The record is of an unknown format');
   }

@@ -1,5 +1,6 @@
 import { CacheweaveError, parseDuration, type Duration } from '@cacheweave/config';
 import type { Clock } from '../clock';
+import type { Consistency } from '../contracts/store';
 import { tagIds } from '../keys/batch';
 import { idOf } from '../keys/key-id';
 import type { Reporter } from '../reporter';
@@ -8,12 +9,15 @@ import type { Backlog } from './backlog';
 import type { Flight } from './flight';
 import type { Invalidation } from './invalidation';
 import type { Peers } from './peers';
-import { isNothing, type Address, type Layer } from './slot';
+import { isNothing, type Address, type Layer, type Version } from './slot';
 import type { CacheStats } from './stats';
 import { WriteLog } from './write-log';
 
 const MAX_TAGS_PER_ENTRY = 1000;
+const LONGEST_WAIT_FOR_WRITES = 5000;
 const NO_TAGS: readonly string[] = [];
+/** A cached "not found" has no value to take tags from, so every invalidation by tag drops it. */
+const NOTHING_TAG = '~!nothing';
 
 export interface RegionParts {
   /** The cache's configuration path, for messages. */
@@ -21,14 +25,24 @@ export interface RegionParts {
   /** What other processes know the cache by. */
   readonly name: string;
   readonly loadTimeout: number;
+  readonly consistency: Consistency;
+  readonly keepsKeys: boolean;
   readonly codec: BoundCodec;
   readonly clock: Clock;
   readonly reporter: Reporter;
   readonly peers: Peers;
   readonly backlog: Backlog;
   readonly keyMapper?: ((key: unknown) => unknown) | undefined;
+  readonly version?: ((value: unknown) => Version) | undefined;
   readonly tags?: ((key: unknown, value: unknown) => readonly string[]) | undefined;
   readonly expireAfter?: ((key: unknown, value: unknown) => Duration) | undefined;
+}
+
+/** What a cache says about one value. */
+export interface Description {
+  readonly tags: readonly string[];
+  readonly lifetime?: number | undefined;
+  readonly version?: Version | undefined;
 }
 
 /** One cache in one application: a key space, its layers, and what is under way in it. */
@@ -36,15 +50,20 @@ export class Region {
   readonly path: string;
   readonly name: string;
   readonly loadTimeout: number;
+  readonly consistency: Consistency;
+  readonly keepsKeys: boolean;
   readonly codec: BoundCodec;
   readonly clock: Clock;
   readonly peers: Peers;
   readonly backlog: Backlog;
   readonly hasTags: boolean;
+  readonly hasVersions: boolean;
   /** Top first. A cache that is not enabled has none. */
   readonly layers: Layer[] = [];
   readonly log = new WriteLog();
   readonly flights = new Map<string, Flight>();
+  /** The writes under way, each of which resolves when it is done. */
+  readonly writes = new Set<Promise<void>>();
   readonly counts = { joined: 0, loads: 0, loadFailures: 0, unstorable: 0 };
   isOpen = false;
 
@@ -52,11 +71,23 @@ export class Region {
     this.path = parts.path;
     this.name = parts.name;
     this.loadTimeout = parts.loadTimeout;
+    this.consistency = parts.consistency;
+    this.keepsKeys = parts.keepsKeys;
     this.codec = parts.codec;
     this.clock = parts.clock;
     this.peers = parts.peers;
     this.backlog = parts.backlog;
     this.hasTags = parts.tags !== undefined;
+    this.hasVersions = parts.version !== undefined;
+  }
+
+  /** Within one process there is nobody to wait for, and the bounded rules already give what strict promises. */
+  get isStrict(): boolean {
+    return this.consistency === 'strict' && this.peers.isLinked;
+  }
+
+  get isShared(): boolean {
+    return this.layers.some(({ kind }) => kind === 'shared');
   }
 
   async open(): Promise<void> {
@@ -65,12 +96,25 @@ export class Region {
     this.isOpen = true;
   }
 
-  /** Reads go straight to the source afterwards. Writes that are under way still reach the shared layers. */
+  /** Reads go straight to the source from now on. Writes that are under way get a while to reach the others. */
   async close(): Promise<void> {
     this.isOpen = false;
     this.peers.leave(this);
     this.forget({ all: true });
+    if (this.writes.size > 0 && (this.isShared || this.peers.isLinked)) {
+      await new Promise<void>((resolve) => {
+        const cancel = this.clock.pace(LONGEST_WAIT_FOR_WRITES, resolve);
+        void Promise.all(this.writes).then(cancel).then(resolve);
+      });
+    }
     await this.backlog.retry();
+  }
+
+  /** Whether a value that was right at `since` may be served at `now`, as far as other processes go. */
+  vouchesFor(since: number, now: number): boolean {
+    const { peers } = this;
+    if (this.consistency === 'strict') return now < peers.enrolledUntil;
+    return now < peers.trustedUntil || now - since < peers.maxStaleness;
   }
 
   address(key: unknown, unless?: Address['unless']): Address {
@@ -79,13 +123,20 @@ export class Region {
   }
 
   /** The cache's functions are not asked about `null` and `undefined`: they are typed for values. */
-  describe(key: unknown, value: unknown): { tags: readonly string[]; lifetime: number | undefined } {
+  describe(key: unknown, value: unknown): Description {
     const { tags, expireAfter } = this.parts;
-    if (isNothing(value)) return { tags: this.hasTags ? [NOTHING_TAG] : NO_TAGS, lifetime: undefined };
+    if (isNothing(value)) return { tags: this.hasTags ? [NOTHING_TAG] : NO_TAGS };
     return {
       tags: tags ? tagIds(tags(key, value), this.path, MAX_TAGS_PER_ENTRY) : NO_TAGS,
       lifetime: expireAfter && parseDuration(expireAfter(key, value)),
+      version: this.versionOf(value),
     };
+  }
+
+  versionOf(value: unknown): Version | undefined {
+    const version = this.parts.version?.(value);
+    if (!this.hasVersions || typeof version === 'bigint' || Number.isFinite(version)) return version;
+    throw new Error('version must give a finite number or a bigint');
   }
 
   byTags(tags: Iterable<string>): Invalidation {
@@ -131,6 +182,3 @@ export class Region {
     };
   }
 }
-
-/** A cached "not found" has no value to take tags from, so every invalidation by tag drops it. */
-const NOTHING_TAG = '~!nothing';

@@ -1,47 +1,35 @@
 import { CacheweaveError } from '@cacheweave/config';
-import type { SharedStore } from '../contracts/shared-store';
+import type { SharedStore, StoreChange } from '../contracts/shared-store';
 import { reasonOf } from '../reporter';
 import type { Expiry } from './expiry';
-import type { Invalidation } from './invalidation';
-import { KeyLayout } from './key-layout';
+import { isWide, type Invalidation, type InvalidationSet } from './invalidation';
+import { Reclaimer } from './reclaimer';
+import { Records, type SharedSettings } from './records';
 import type { Region } from './region';
-import { SharedReader } from './shared-reader';
+import { SharedReader, type Sighting } from './shared-reader';
 import { SharedWriter, type Body, type Offer } from './shared-writer';
-import { isNothing, type Found, type Slot } from './slot';
+import { isNothing, type Slot } from './slot';
 import type { LayerStats } from './stats';
+import { Tickets } from './tickets';
+import { commitByVersion, type Outcome } from './versions';
 
-export interface SharedSettings {
-  readonly name: string;
-  readonly expiry: Expiry;
-  readonly namespace: string;
-  readonly keyPrefix: string;
-  readonly schemaVersion: string;
-  readonly maxValueSize: number;
-  /** How long a marker waits for the load or the put that it stands for. */
-  readonly ticketTtl: number;
-}
-
-/** The stamps that were in the store before the source was touched. */
-export interface Ticket {
-  /** Of the key's own record; nothing where the key was not known yet. */
-  readonly stamp: string | undefined;
-  readonly isOwnMarker: boolean;
-  readonly generation: string;
-  readonly watched: readonly (readonly [key: string, stamp: string | undefined])[];
-}
+/** A load waits for one other process, and for one that takes over. More than that is a queue for a value that is not cached. */
+const MAX_RIVALS = 2;
 
 /** A layer in a store that other processes share. Its failures end here: they are counted, and become misses. */
 export class SharedLayer {
   readonly kind = 'shared';
   readonly name: string;
   readonly expiry: Expiry;
-  /** Invalidations that have not reached the store yet. While there are any, what it holds may be stale. */
-  debts = 0;
-  private hits = 0;
-  private misses = 0;
-  private errors = 0;
+  /** Invalidations that have not reached the store yet. What it holds for their keys may be stale. */
+  readonly debts = new Set<InvalidationSet>();
+  readonly counts = { hits: 0, misses: 0, errors: 0 };
+  private readonly records: Records;
   private readonly reader: SharedReader;
   private readonly writer: SharedWriter;
+  private readonly tickets: Tickets;
+  private readonly reclaimer: Reclaimer;
+  private hasImmortals: boolean;
 
   constructor(
     store: SharedStore,
@@ -49,27 +37,53 @@ export class SharedLayer {
     private readonly region: Region,
   ) {
     ({ name: this.name, expiry: this.expiry } = settings);
-    const keys = new KeyLayout(settings.namespace, settings.keyPrefix);
-    this.reader = new SharedReader(store, keys, settings, region);
-    this.writer = new SharedWriter(store, keys, settings, region);
+    this.records = new Records(store, settings, region);
+    this.reader = new SharedReader(this.records);
+    this.writer = new SharedWriter(this.records);
+    this.tickets = new Tickets(this.records);
+    this.reclaimer = new Reclaimer(this.records, this.reader);
+    this.hasImmortals = this.expiry.expireAfterWrite === Infinity;
   }
 
-  /** Returns nothing if the store could not be asked. */
-  async read(ids: readonly string[], withExpiry: boolean): Promise<(Found | undefined)[] | undefined> {
-    const found = this.debts > 0 ? undefined : await this.attempt(this.reader.read(ids, withExpiry));
-    const hits = found?.filter(Boolean).length ?? 0;
-    this.hits += hits;
-    this.misses += ids.length - hits;
-    return found;
+  /** Gives nothing for a key that the store could not be asked about, or is not trusted with. */
+  async read(ids: readonly string[], withExpiry: boolean): Promise<(Sighting | undefined)[]> {
+    const isTrusted = ids.map((id) => this.trusts(id));
+    const sightings = isTrusted.includes(true)
+      ? await this.attempt(this.reader.read(ids, withExpiry))
+      : undefined;
+    return ids.map((_, index) => (isTrusted[index] ? sightings?.[index] : undefined));
   }
 
-  /** Gives each slot a ticket, if the store answers. `ids` has a gap where a key is not known yet. */
-  async reserve(slots: readonly Slot[], ids: readonly (string | undefined)[]): Promise<void> {
-    const tickets = this.debts > 0 ? undefined : await this.attempt(this.writer.reserve(ids));
+  /** Gives each slot a ticket, if the store does. `ids` has a gap where a key is not known yet. */
+  async reserve(
+    slots: readonly Slot[],
+    ids: readonly (string | undefined)[],
+    holder?: string,
+  ): Promise<void> {
+    const tickets = await this.attempt(this.tickets.reserve(ids, holder));
     slots.forEach((slot, index) => (slot.ticket = tickets?.[index]));
   }
 
+  /** Gives each slot the lease to load its key, and returns those that should wait for another process's load. */
+  async claim(slots: readonly Slot[], sightings: readonly Sighting[], mayWait: boolean): Promise<Slot[]> {
+    const claims = await this.attempt(
+      this.tickets.claim(
+        slots.map(({ address }) => address.id),
+        sightings,
+      ),
+    );
+    return slots.filter((slot, index) => {
+      const claim = claims?.[index];
+      if (claim && 'rival' in claim) {
+        if (mayWait && (slot.waitedFor ??= new Set()).add(claim.rival).size <= MAX_RIVALS) return true;
+      } else slot.ticket = claim;
+      slot.isBarred = claims !== undefined && !slot.ticket;
+      return false;
+    });
+  }
+
   formOf(value: unknown, deadline: number): Body {
+    this.hasImmortals ||= deadline === Infinity;
     if (isNothing(value))
       return { kind: value === null ? 'null' : 'undefined', bytes: Buffer.alloc(0), deadline };
     const bytes = this.region.codec.encode(value);
@@ -83,34 +97,57 @@ export class SharedLayer {
     });
   }
 
-  /** For each slot: stored, refused because a write overtook it, or nothing if the store was not asked or did not say. */
-  async commit(slots: readonly Slot[], isWrite: boolean): Promise<(boolean | undefined)[]> {
-    const offered = this.debts > 0 ? [] : slots.filter(({ ticket, draft }) => ticket && draft);
+  /** Gives nothing for a slot that the store was not asked about, or did not answer for. */
+  async commit(slots: readonly Slot[], isWrite: boolean): Promise<(Outcome | undefined)[]> {
+    for (const { ticket } of slots) if (ticket) this.tickets.end(ticket);
+    const offered = slots.filter(({ ticket, draft, address }) => ticket && draft && this.trusts(address.id));
     const offers = offered.map(({ address, ticket, draft }) => ({ id: address.id, ticket, draft }) as Offer);
-    const stored = await this.attempt(this.writer.commit(offers, isWrite));
-    const outcomes = new Map(offered.map((slot, index) => [slot, stored?.[index]]));
-    return slots.map((slot) => outcomes.get(slot));
-  }
-
-  async cancel(slots: readonly Slot[]): Promise<void> {
-    const own = slots.flatMap(({ address: { id }, ticket }) =>
-      ticket?.isOwnMarker && ticket.stamp ? { id, stamp: ticket.stamp } : [],
+    const results = await this.attempt<Outcome[]>(
+      isWrite && this.region.hasVersions
+        ? commitByVersion(offers, this.reader, this.writer, this.region)
+        : this.writer
+            .commit(offers, isWrite)
+            .then((stored) => stored.map((each) => (each ? 'stored' : 'refused'))),
     );
-    await this.attempt(this.writer.cancel(own));
+    const outcomes = new Map(offered.map((slot, index) => [slot, results?.[index]]));
+    return slots.map((slot) => (slot.isBarred ? 'refused' : outcomes.get(slot)));
   }
 
-  /** Says whether it landed. */
-  async invalidate(invalidation: Invalidation): Promise<boolean> {
-    return (await this.attempt(this.writer.invalidate(invalidation).then(() => true))) ?? false;
+  /** Removes the markers that were made for slots which stored nothing, so that nobody waits for them. */
+  async cancel(slots: readonly Slot[]): Promise<void> {
+    const changes = slots.flatMap(({ address, ticket }): StoreChange[] => {
+      if (!ticket?.isOwn) return [];
+      this.tickets.end(ticket);
+      return [{ op: 'delete', key: this.records.keys.entry(address.id), stamp: ticket.stamp }];
+    });
+    await this.attempt(this.records.apply(changes));
+  }
+
+  /** Says whether it landed. With `hold`, a strict write takes its holds first. */
+  async invalidate(change: Invalidation, hold?: { holder: string; ttl: number }): Promise<boolean> {
+    if (this.hasImmortals && (isWide(change) || this.region.hasTags)) this.reclaimer.request();
+    const holds = hold && this.writer.holds(change, hold.holder, hold.ttl);
+    return (await this.attempt(this.writer.invalidate(change, holds).then(() => true))) ?? false;
+  }
+
+  /** Renews a strict write's holds, or with a `ttl` of zero lets go. Says whether all were still there. */
+  async hold(change: Invalidation, { holder, ttl }: { holder: string; ttl: number }): Promise<boolean> {
+    const holders = await this.attempt(this.records.apply(this.writer.holds(change, holder, ttl)));
+    return holders !== undefined && [...holders.values()].every((each) => each === holder);
   }
 
   stats(): LayerStats {
-    return { hits: this.hits, misses: this.misses, errors: this.errors };
+    return { ...this.counts };
+  }
+
+  private trusts(id: string): boolean {
+    for (const debt of this.debts) if (debt.mayCover(id)) return false;
+    return true;
   }
 
   private attempt<T>(operation: Promise<T>): Promise<T | undefined> {
     return operation.catch((error: unknown) => {
-      this.errors++;
+      this.counts.errors++;
       this.region.warn(
         'STORE_FAILED',
         `The ${this.name} layer failed, so calls go on without it: ${reasonOf(error)}`,

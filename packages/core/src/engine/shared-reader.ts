@@ -1,83 +1,110 @@
-import type { SharedStore, StoreChange, StoredRecord } from '../contracts/shared-store';
-import type { KeyLayout } from './key-layout';
+import type { StoreChange, StoredRecord } from '../contracts/shared-store';
 import { isKind, readEntry, stampOf, type Entry } from './record';
-import type { Region } from './region';
-import type { SharedSettings } from './shared-layer';
+import type { Records } from './records';
 import type { Found } from './slot';
+
+/** What a read saw of one key. */
+export interface Sighting {
+  readonly found: Found | undefined;
+  readonly record: StoredRecord | undefined;
+  readonly generation: string | undefined;
+}
+
+/** A record, with the entry in it if that is alive. */
+export interface Inspected extends Omit<Sighting, 'found'> {
+  readonly entry: Entry | undefined;
+  /** How long the entry's guards allow it to live. */
+  readonly limit: number;
+}
 
 /** Reads entries from a shared store. An entry counts only while every marker that it names is unchanged. */
 export class SharedReader {
-  constructor(
-    private readonly store: SharedStore,
-    private readonly keys: KeyLayout,
-    private readonly settings: SharedSettings,
-    private readonly region: Region,
-  ) {}
+  constructor(private readonly records: Records) {}
 
-  /** `withExpiry` asks how long each entry has left, which a layer that copies it has to know. */
-  async read(ids: readonly string[], withExpiry: boolean): Promise<(Found | undefined)[]> {
-    const { keys, store } = this;
-    const asked = this.region.clock.now();
-    const [marker, ...records] = await store.read([keys.generation, ...ids.map((id) => keys.entry(id))], {
-      ttl: withExpiry,
-    });
-    const generation = marker && stampOf(marker.bytes);
-    const entries = records.map((record) => record && this.parse(record, generation));
-    const guardKeys = [
-      ...new Set(entries.flatMap((entry) => (entry?.guards ? this.guardKeysOf(entry) : []))),
-    ];
-    const guardRecords = guardKeys.length > 0 ? await store.read(guardKeys, { ttl: true }) : [];
-    const markers = new Map(guardKeys.map((key, index) => [key, guardRecords[index]]));
+  /** `withExpiry` asks how long each record has left, which a layer that copies it has to know. */
+  async read(ids: readonly string[], withExpiry: boolean): Promise<Sighting[]> {
+    const { keys, settings, region } = this.records;
+    const { expireAfterAccess } = settings.expiry;
+    const asked = region.clock.now();
     const touches: StoreChange[] = [];
-    const found = entries.map((entry, index) => {
-      const limit = entry && this.limitOf(entry, markers);
-      if (!entry || !limit) return undefined;
-      let ttl = records[index]?.ttl ?? Infinity;
-      const { expireAfterAccess } = this.settings.expiry;
-      if (entry.guards?.slides && expireAfterAccess < Infinity) {
-        ttl = Math.min(Math.ceil(expireAfterAccess), limit);
-        touches.push({ op: 'touch', key: keys.entry(ids[index] ?? ''), stamp: entry.stamp, ttl });
-      }
-      return this.decode(entry, asked + ttl);
-    });
-    if (touches.length > 0) await store.write(touches);
-    return found;
+    const sightings = (await this.inspect(ids, withExpiry)).map(
+      ({ entry, limit, record, generation }, index) => {
+        if (entry?.schemaVersion !== settings.schemaVersion) return { found: undefined, record, generation };
+        let ttl = record?.ttl ?? Infinity;
+        if (entry.guards?.slides && expireAfterAccess < Infinity) {
+          ttl = Math.min(Math.ceil(expireAfterAccess), limit);
+          touches.push({ op: 'touch', key: keys.entry(ids[index] ?? ''), stamp: entry.stamp, ttl });
+        }
+        return { found: this.decode(entry, asked + ttl), record, generation };
+      },
+    );
+    if (touches.length > 0) await this.records.apply(touches);
+    return sightings;
   }
 
-  private parse(record: StoredRecord, generation: string | undefined): Entry | undefined {
+  async inspect(ids: readonly string[], ttl: boolean): Promise<Inspected[]> {
+    const { keys, store } = this.records;
+    const generationKeys = [...new Set(ids.map((id) => keys.generationOf(id)))];
+    const records = await store.read([...ids.map((id) => keys.entry(id)), ...generationKeys], { ttl });
+    const seen = ids.map((id, index) => {
+      const [record, marker] = [
+        records[index],
+        records[ids.length + generationKeys.indexOf(keys.generationOf(id))],
+      ];
+      const [entry, generation] = [record && this.parse(record), marker && stampOf(marker.bytes)];
+      return {
+        record,
+        generation,
+        entry: entry?.generation === generation ? entry : undefined,
+        limit: Infinity,
+      };
+    });
+    const guardKeys = [
+      ...new Set(seen.flatMap(({ entry }) => (entry?.guards ? this.guardKeysOf(entry) : []))),
+    ];
+    if (guardKeys.length === 0) return seen;
+    const guardRecords = await store.read(guardKeys, { ttl: true });
+    const markers = new Map(guardKeys.map((key, index) => [key, guardRecords[index]]));
+    return seen.map((each) => {
+      const limit = each.entry ? this.limitOf(each.entry, markers) : 0;
+      return { ...each, limit, entry: limit > 0 ? each.entry : undefined };
+    });
+  }
+
+  private parse(record: StoredRecord): Entry | undefined {
     try {
-      const entry = readEntry(record.bytes);
-      return entry && entry.generation === generation && entry.schemaVersion === this.settings.schemaVersion
-        ? entry
-        : undefined;
+      return readEntry(record.bytes);
     } catch {
-      return this.region.reportUnreadable(this.settings.name);
+      return this.records.region.reportUnreadable(this.records.settings.name);
     }
   }
 
   private guardKeysOf({ guards, stamp }: Entry): string[] {
-    const tags = guards?.tags?.map(([tag]) => this.keys.tag(tag)) ?? [];
-    return guards?.slides === 'toDeadline' ? [...tags, this.keys.deadline(stamp)] : tags;
+    const { keys } = this.records;
+    const tags = guards?.tags?.map(([tag]) => keys.tag(tag)) ?? [];
+    return guards?.slides === 'toDeadline' ? [...tags, keys.deadline(stamp)] : tags;
   }
 
-  /** How long the entry's guards allow it to live; zero if one of them is gone. */
+  /** Zero if one of the entry's guards is gone. */
   private limitOf({ guards, stamp }: Entry, markers: ReadonlyMap<string, StoredRecord | undefined>): number {
+    const { keys } = this.records;
     for (const [tag, expected] of guards?.tags ?? []) {
-      const marker = markers.get(this.keys.tag(tag));
+      const marker = markers.get(keys.tag(tag));
       if (!marker || stampOf(marker.bytes) !== expected) return 0;
     }
-    return guards?.slides === 'toDeadline' ? (markers.get(this.keys.deadline(stamp))?.ttl ?? 0) : Infinity;
+    return guards?.slides === 'toDeadline' ? (markers.get(keys.deadline(stamp))?.ttl ?? 0) : Infinity;
   }
 
   private decode({ stamp, body }: Entry, expiresAt: number): Found | undefined {
+    const { settings, region } = this.records;
     if (!isKind(stamp, 'value')) {
       const value = isKind(stamp, 'null') ? null : undefined;
-      return this.settings.expiry.expireMissingAfter > 0 ? { value, expiresAt } : undefined;
+      return settings.expiry.expireMissingAfter > 0 ? { value, expiresAt } : undefined;
     }
     try {
-      return { value: this.region.codec.decode(body), expiresAt };
+      return { value: region.codec.decode(body), expiresAt };
     } catch {
-      return this.region.reportUnreadable(this.settings.name);
+      return region.reportUnreadable(settings.name);
     }
   }
 }

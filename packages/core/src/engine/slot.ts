@@ -1,9 +1,12 @@
 import type { Kept } from '../values/isolation';
 import type { LocalLayer } from './local-layer';
 import type { Region } from './region';
-import type { SharedLayer, Ticket } from './shared-layer';
+import type { SharedLayer } from './shared-layer';
+import type { Ticket } from './tickets';
+import { takeMark } from './write-log';
 
 export type Layer = LocalLayer | SharedLayer;
+export type Version = number | bigint;
 
 /** One key of one cache. */
 export interface Address {
@@ -19,10 +22,11 @@ export interface Moment {
   readonly time: number;
 }
 
-/** A value in the form that one layer stores, with its tags and its life. */
+/** A value in the form that one layer stores, with what the cache says about it. */
 export interface Draft<Form = unknown> {
   readonly form: Form;
   readonly tags: readonly string[];
+  readonly version: Version | undefined;
   /** On this process's clock. */
   readonly expiresAt: number;
 }
@@ -34,6 +38,12 @@ export interface Slot {
   address: Address;
   /** The shared layer's permission to store, taken before the source was touched. */
   ticket?: Ticket | undefined;
+  /** The shared layer has said no in advance, which is more than having given no ticket. */
+  isBarred?: boolean;
+  /** The shared layer has taken the draft. */
+  isStored?: boolean;
+  /** The loads of other processes that this one has waited for. */
+  waitedFor?: Set<string>;
   draft?: Draft | undefined;
 }
 
@@ -53,4 +63,24 @@ export type LocalDraft = Draft<Kept>;
 
 export function isNothing(value: unknown): value is null | undefined {
   return value === undefined || value === null;
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function';
+}
+
+/** `addresses` has the key for each region. */
+export function rowOf(regions: readonly Region[], addresses: readonly Address[]): Row {
+  return regions.flatMap((region, i) =>
+    region.layers.map((layer) => ({ region, layer, address: addresses[i] as Address })),
+  );
+}
+
+export function momentOf({ clock }: Region): Moment {
+  return { mark: takeMark(), time: clock.now() };
+}
+
+/** Whether a caller could change an argument while its call waits for a store. */
+export function isMutable(argument: unknown): boolean {
+  return typeof argument === 'object' && argument !== null;
 }

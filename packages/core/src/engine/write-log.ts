@@ -3,9 +3,11 @@
  * Loads and puts take a mark before they touch the source, and need not register or clean up. The log is
  * bounded: for a mark older than what it remembers, the answer is yes, so forgetting costs only a miss.
  */
+import { idMatcher } from '../keys/pattern';
 import type { Invalidation } from './invalidation';
 
 const REMEMBERED = 10_000;
+const PATTERNS_REMEMBERED = 256;
 
 /** One counter orders the writes of all caches, so that one mark serves a stack of them. */
 let sequence = 0;
@@ -44,20 +46,31 @@ class Recent {
 export class WriteLog {
   private readonly ids = new Recent();
   private readonly tags = new Recent();
+  private readonly patterns: { at: number; matches: (id: string) => boolean }[] = [];
+  /** The latest write by tag or by pattern. Memory is not searched for what these concern: each hit asks. */
+  latestWide = 0;
 
   record({ all, ids = [], tags = [], patterns = [] }: Invalidation): void {
     const at = ++sequence;
-    if (all || patterns.length > 0) this.ids.addAll(at);
+    if (all) this.ids.addAll(at);
     for (const id of ids) this.ids.add(id, at);
     for (const tag of tags) this.tags.add(tag, at);
-  }
-
-  hasKeySince(id: string, mark: number): boolean {
-    return this.ids.since(id, mark);
+    for (const pattern of patterns) {
+      if (this.patterns.push({ at, matches: idMatcher(pattern) }) <= PATTERNS_REMEMBERED) continue;
+      // The two oldest become one that matches everything.
+      this.patterns.splice(0, 2, { at: this.patterns[1]?.at ?? at, matches: () => true });
+    }
+    if (tags.length + patterns.length > 0) this.latestWide = at;
   }
 
   /** Without `tags`, which are unknown while a value loads, any tag counts. */
-  hasTagSince(tags: readonly string[] | undefined, mark: number): boolean {
-    return this.tags.latest > mark && (tags?.some((tag) => this.tags.since(tag, mark)) ?? true);
+  hasWriteSince(id: string, tags: readonly string[] | undefined, mark: number): boolean {
+    return this.ids.since(id, mark) || this.hasWideWriteSince(id, tags, mark);
+  }
+
+  hasWideWriteSince(id: string, tags: readonly string[] | undefined, mark: number): boolean {
+    if (this.latestWide <= mark) return false;
+    if (this.tags.latest > mark && (tags?.some((tag) => this.tags.since(tag, mark)) ?? true)) return true;
+    return this.patterns.some(({ at, matches }) => at > mark && matches(id));
   }
 }

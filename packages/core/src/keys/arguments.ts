@@ -1,15 +1,25 @@
-/** A parameter list of plain names only: no default, rest or destructuring. */
-const PLAIN_PARAMETERS = /^[^(]*\(\s*[\w$]+(?:\s*,\s*[\w$]+)*[\s,]*\)/;
-
 /** Returns what makes a method's default key: none is `undefined`, one is itself, several are a tuple. */
 export function defaultKeyOf(method: (...args: never) => unknown): (args: readonly unknown[]) => unknown {
-  const source = Function.prototype.toString.call(method);
-  // `ids.map(find)` passes an index too. Where the method cannot see it, it must not split the key.
-  const ignoresExtras = PLAIN_PARAMETERS.test(source) && !/\barguments\b/.test(source);
-  const declared = method.length;
+  // `ids.map(find)` passes an index too, and `find(id)` may leave out a default. Neither may split the key.
+  const declared = countParameters(Function.prototype.toString.call(method));
   return (args) => {
-    let count = ignoresExtras ? declared : Math.max(declared, args.length);
-    while (count > declared && args[count - 1] === undefined) count--;
+    const count = declared ?? Math.max(method.length, args.length);
     return count <= 1 ? args[0] : Array.from({ length: count }, (_, index) => args[index]);
   };
+}
+
+/** How many arguments a function can see; nothing if it can see any number, or if its source leaves a doubt. */
+function countParameters(source: string): number | undefined {
+  if (/\barguments\b|\[native code\]/.test(source) || !/^[\w$\s*]*\(/.test(source)) return undefined;
+  let [depth, count, isOpen] = [0, 0, false];
+  for (const [token] of source
+    .slice(source.indexOf('('))
+    .matchAll(/"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\.\.\.|\S/g)) {
+    if (token === '/' || token === '`' || (token === '...' && depth === 1)) return undefined;
+    if (')]}'.includes(token) && --depth === 0) return count;
+    if (depth === 1 && token === ',') isOpen = false;
+    else if (depth === 1 && !isOpen) [count, isOpen] = [count + 1, true];
+    if ('([{'.includes(token)) depth++;
+  }
+  return undefined;
 }

@@ -79,9 +79,31 @@ export function hasHiddenState(prototype: object): boolean {
       .filter((member) => typeof member === 'function');
     verdict =
       (Object.hasOwn(prototype, 'constructor') && isNative(prototype.constructor)) ||
-      code.some((member) => PRIVATE_STATE.test(Function.prototype.toString.call(member))) ||
+      code.some((member) => PRIVATE_STATE.test(sourceOf(member, prototype))) ||
+      hasGuardedGetter(prototype) ||
       (parent !== null && hasHiddenState(parent));
     opaque.set(prototype, verdict);
   }
   return verdict;
+}
+
+/** Without comments, and without the class's static private members, which no instance holds. */
+function sourceOf(member: unknown, prototype: object): string {
+  const source = Function.prototype.toString.call(member).replaceAll(`${prototype.constructor.name}.#`, '');
+  return source.replace(/(["'`])(?:\\.|(?!\1)[^\\])*\1|(\/\*[^]*?\*\/|(?<=\s)\/\/.*)/g, (all, _, comment) =>
+    comment ? '' : all,
+  );
+}
+
+/** A minifier renames the helpers by which lowered private fields are known, but a getter still throws without them. */
+function hasGuardedGetter(prototype: object): boolean {
+  return Object.entries(Object.getOwnPropertyDescriptors(prototype)).some(([name, property]) => {
+    if (!/\(this,/.test(String(Reflect.get(property, 'get')))) return false;
+    try {
+      Promise.resolve(Reflect.get(Object.create(prototype) as object, name)).catch(() => undefined);
+      return false;
+    } catch (error) {
+      return /private/i.test(String(error));
+    }
+  });
 }
