@@ -8,3 +8,4 @@ export {
   type TestApplication,
   type TestOptions,
 } from './test-application';
+export { checkHistory, type Call, type HistoryOptions, type Violation } from './history';

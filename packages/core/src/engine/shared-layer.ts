@@ -4,6 +4,7 @@ import { reasonOf } from '../reporter';
 import type { Expiry } from './expiry';
 import { isWide, type Invalidation, type InvalidationSet } from './invalidation';
 import { Reclaimer } from './reclaimer';
+import { isKind } from './record';
 import { Records, type SharedSettings } from './records';
 import type { Region } from './region';
 import { SharedReader, type Sighting } from './shared-reader';
@@ -14,7 +15,8 @@ import { Tickets } from './tickets';
 import { commitByVersion, type Outcome } from './versions';
 
 /** A load waits for one other process, and for one that takes over. More than that is a queue for a value that is not cached. */
-const MAX_RIVALS = 2;
+const MAX_RIVAL_LOADS = 2;
+const MAX_RIVALS = 8;
 
 /** A layer in a store that other processes share. Its failures end here: they are counted, and become misses. */
 export class SharedLayer {
@@ -75,7 +77,9 @@ export class SharedLayer {
     return slots.filter((slot, index) => {
       const claim = claims?.[index];
       if (claim && 'rival' in claim) {
-        if (mayWait && (slot.waitedFor ??= new Set()).add(claim.rival).size <= MAX_RIVALS) return true;
+        const rivals = [...(slot.waitedFor ??= new Set()).add(claim.rival)];
+        const loads = rivals.filter((stamp) => isKind(stamp, 'lease'));
+        if (mayWait && loads.length <= MAX_RIVAL_LOADS && rivals.length <= MAX_RIVALS) return true;
       } else slot.ticket = claim;
       slot.isBarred = claims !== undefined && !slot.ticket;
       return false;

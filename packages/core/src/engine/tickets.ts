@@ -81,7 +81,9 @@ export class Tickets {
       const basis = [generation, ...watched.map(([, stamp]) => stamp)].join('');
       const lease = record && readLease(record.bytes);
       const isAlive = lease?.basis === basis && lease.ttl - (record?.ttl ?? lease.ttl) < this.leaseTime;
-      if (record && isAlive) return { rival: stampOf(record.bytes) };
+      // On a sharded store, a read can see a new entry and yet miss the generation that was made for it.
+      const mayBeFresh = !lease && generation !== seen;
+      if (record && (isAlive || mayBeFresh)) return { rival: stampOf(record.bytes) };
       const mine = {
         key: keys.entry(id),
         record: newLease({ ttl: settings.ticketTtl, basis }),

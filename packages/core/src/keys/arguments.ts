@@ -4,7 +4,8 @@ export function defaultKeyOf(method: (...args: never) => unknown): (args: readon
   const declared = countParameters(Function.prototype.toString.call(method));
   return (args) => {
     const count = declared ?? Math.max(method.length, args.length);
-    return count <= 1 ? args[0] : Array.from({ length: count }, (_, index) => args[index]);
+    if (count === 0) return undefined;
+    return count === 1 ? args[0] : Array.from({ length: count }, (_, index) => args[index]);
   };
 }
 

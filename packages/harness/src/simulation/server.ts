@@ -1,0 +1,60 @@
+import { STAMP_LENGTH, type Roll, type StoreChange, type StoredRecord } from '@cacheweave/core';
+import type { Timeline } from './timeline';
+
+/** What a store and a backplane keep, on simulated time. */
+export class Server {
+  readonly records = new Map<string, { bytes: Buffer; until: number }>();
+  readonly holds = new Map<string, Map<string, number>>();
+  readonly subscribers = new Map<string, (message: string) => void>();
+  private leases = new Map<string, number>();
+  private rollSince = -Infinity;
+
+  constructor(private readonly timeline: Timeline) {}
+
+  read(key: string): Required<StoredRecord> | undefined {
+    const record = this.records.get(key);
+    const ttl = Math.ceil((record?.until ?? 0) - this.timeline.now);
+    return record && ttl > 0 ? { bytes: record.bytes, ttl } : undefined;
+  }
+
+  apply(change: StoreChange): string | undefined {
+    if (change.op === 'hold' || change.op === 'held') return this.hold(change);
+    const { key } = change;
+    const found = this.read(key);
+    const stampAt = () => this.read(key)?.bytes.toString('latin1', 0, STAMP_LENGTH);
+    const set = (bytes: Buffer, ttl: number) =>
+      this.records.set(key, { bytes, until: this.timeline.now + ttl });
+    if (change.op === 'add') {
+      if (!found) set(change.record, change.ttl);
+      else if (change.extend && found.ttl < change.ttl) set(found.bytes, change.ttl);
+    } else if (found && (change.stamp ?? stampAt()) === stampAt()) {
+      if (change.op === 'delete') this.records.delete(key);
+      else set(change.op === 'replace' ? change.record : found.bytes, change.ttl);
+    }
+    return stampAt();
+  }
+
+  enrol(member: string, lease: number): void {
+    this.leases.set(member, this.timeline.now + lease);
+  }
+
+  roll(): Roll {
+    const { now } = this.timeline;
+    const members = [...this.leases]
+      .map(([member, until]) => [member, until - now] as const)
+      .filter(([, left]) => left > 0);
+    return { members: new Map(members), age: now - this.rollSince };
+  }
+
+  loseRoll(): void {
+    [this.leases, this.rollSince] = [new Map(), this.timeline.now];
+  }
+
+  private hold(change: StoreChange & { op: 'hold' | 'held' }): string | undefined {
+    const holders = this.holds.get(change.key) ?? new Map<string, number>();
+    const alive = [...holders].filter(([, until]) => until > this.timeline.now).map(([holder]) => holder);
+    if (change.op === 'held') return alive.find((holder) => holder !== change.except);
+    this.holds.set(change.key, holders.set(change.holder, this.timeline.now + change.ttl));
+    return alive.find((holder) => holder === change.holder);
+  }
+}

@@ -1,0 +1,3 @@
+import { describeSchedules } from './simulation';
+
+describeSchedules('strict');
