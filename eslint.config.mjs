@@ -49,5 +49,10 @@ export default defineConfig(
     rules: importRule(allowed),
   })),
   { files: ['examples/*/src/**/*.ts'], rules: importRule(['core', 'memory', 'redis']) },
+  {
+    files: ['examples/races/src/**/*.ts'],
+    // These two files of the harness register no Jest hooks.
+    rules: importRule(['core', 'memory', 'redis', 'harness/src/gate', 'harness/src/tcp-proxy']),
+  },
   { files: ['**/test/**', 'packages/harness/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
 );
