@@ -15,7 +15,7 @@ export function namespace(): string {
 }
 
 /** Starts an application that is stopped after the test. */
-export async function startShop(components: Class[], config: string, options: TestOptions = {}) {
+export async function startShop(components: Class[], config: string | object, options: TestOptions = {}) {
   @App({ name: namespace(), modules: [MemoryCacheModule, RedisCacheModule], components })
   class Shop {}
   const app = await startTestApplication(Shop, { config, ...options });
@@ -25,7 +25,7 @@ export async function startShop(components: Class[], config: string, options: Te
 
 /** Starts an application that has one cache, `c`. */
 export async function startCache(
-  config: string,
+  config: string | object,
   cacheOptions: CacheOptions<any, any> = {},
   options: TestOptions = {},
 ) {

@@ -5,3 +5,4 @@ export * from './processes';
 export * from './proxy';
 export * from './redis';
 export * from './projects';
+export * from './deployments';

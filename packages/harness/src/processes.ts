@@ -1,5 +1,6 @@
 import { execFile, spawn, type SpawnOptions } from 'node:child_process';
 import { createServer, type AddressInfo } from 'node:net';
+import { whenDone } from './cleanup';
 
 export interface Child {
   readonly pid: number;
@@ -9,9 +10,6 @@ export interface Child {
   readonly exited: Promise<{ code: number | null; signal: string | null }>;
   stop(signal?: NodeJS.Signals): Child['exited'];
 }
-
-const running = new Set<Child>();
-afterAll(() => Promise.all([...running].map((child) => child.stop('SIGKILL'))));
 
 /** Starts a process that ends with the test file, and also if the test process is killed. */
 export function launch(command: string, args: string[], options: SpawnOptions = {}): Child {
@@ -32,7 +30,6 @@ export function launch(command: string, args: string[], options: SpawnOptions = 
   child.on('error', (error) => (output += error.message));
   const exited: Child['exited'] = new Promise((resolve) =>
     child.on('close', (code, signal) => {
-      running.delete(handle);
       watchdog.stdin.end('\n');
       resolve({ code, signal });
     }),
@@ -55,7 +52,7 @@ export function launch(command: string, args: string[], options: SpawnOptions = 
         );
       }),
   };
-  running.add(handle);
+  whenDone(() => handle.stop('SIGKILL'));
   return handle;
 }
 

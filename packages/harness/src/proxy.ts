@@ -1,12 +1,10 @@
+import { whenDone } from './cleanup';
 import { Proxy } from './tcp-proxy';
 
 export { Proxy };
 
-const proxies: Proxy[] = [];
-afterAll(() => proxies.forEach((proxy) => proxy.close()));
-
 export async function proxyTo(port: number): Promise<Proxy> {
   const proxy = await new Proxy(port).listen();
-  proxies.push(proxy);
+  whenDone(() => proxy.close());
   return proxy;
 }

@@ -1,4 +1,5 @@
 import { Redis } from 'ioredis';
+import { whenDone } from './cleanup';
 import { folderWith } from './folders';
 import { launch, onFreePort, type Child } from './processes';
 
@@ -8,12 +9,9 @@ export interface RedisServer {
   /** A client of the test's own. It connects when it is first used. */
   readonly admin: Redis;
   stop(): Promise<void>;
-  /** Starts it again, empty, on the same port. */
-  start(): Promise<void>;
+  /** Starts it again on the same port, with what it last saved. */
+  start(moreArgs?: string[]): Promise<void>;
 }
-
-const clients: Redis[] = [];
-afterAll(() => clients.forEach((client) => client.disconnect()));
 
 export function startRedis(extraArgs: string[] = []): Promise<RedisServer> {
   return onFreePort(async (port) => {
@@ -29,16 +27,18 @@ export function startRedis(extraArgs: string[] = []): Promise<RedisServer> {
       ...extraArgs,
     ];
     let child: Child;
-    const start = async () => {
-      child = launch('redis-server', args);
+    const start = async (moreArgs: string[] = []) => {
+      child = launch('redis-server', [...args, ...moreArgs]);
       await child.waitFor(/Ready to accept connections/i);
     };
     await start();
-    const admin = new Redis(port, '127.0.0.1', { lazyConnect: true, disconnectTimeout: 0 }).on(
-      'error',
-      () => undefined,
-    );
-    clients.push(admin);
+    const admin = new Redis(port, '127.0.0.1', {
+      lazyConnect: true,
+      disconnectTimeout: 0,
+      retryStrategy: () => 50,
+      maxRetriesPerRequest: 40,
+    }).on('error', () => undefined);
+    whenDone(() => admin.disconnect());
     return {
       port,
       uri: `redis://127.0.0.1:${port}`,

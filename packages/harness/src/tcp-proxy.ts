@@ -4,8 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 type Direction = 'requests' | 'replies';
 
 /**
- * A TCP proxy on loopback, through which a test breaks one node's link to a server. This file registers no Jest
- * hooks, so that a program can use it too.
+ * A TCP proxy on loopback, through which a test breaks one node's link to a server.
  */
 export class Proxy {
   port = 0;

@@ -63,7 +63,8 @@ function createCluster(
     redisOptions,
     natMap: settings.natMap,
     lazyConnect: true,
-    enableOfflineQueue: false,
+    // Connections to the nodes open on first use, and without this the commands that follow the first would fail.
+    enableOfflineQueue: true,
     enableReadyCheck: false,
     // Either would send a command again that may have been applied.
     retryDelayOnFailover: 0,

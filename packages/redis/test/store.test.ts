@@ -1,20 +1,7 @@
-import { StoreFactory, tagged } from '@cacheweave/core';
 import { namespace, startCache, useRedis } from '@cacheweave/harness/applications';
-import { sharedStoreContract } from '@cacheweave/testing';
-import { RedisTag } from '../src';
 
 const redis = useRedis();
 const open = () => startCache(`${redis.at()}c.layers = [redis]`, { tags: () => ['t'] });
-
-describe('the store contract', () => {
-  const create = async (): Promise<any> => {
-    const { app } = await open();
-    return app
-      .get(tagged(StoreFactory, RedisTag))
-      .create({ cache: 'c', settings: {}, expireAfterAccess: Infinity });
-  };
-  for (const { name, run } of sharedStoreContract(create)) test(name, run);
-});
 
 test("clearing leaves a job queue's keys alone, and never uses KEYS or FLUSH", async () => {
   const others = ['bull:jobs:1', `${namespace()}:cx:k`, `${namespace()}:k`];

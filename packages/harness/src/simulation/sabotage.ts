@@ -139,11 +139,6 @@ export const SABOTAGE: Record<string, [Consistency, () => void]> = {
   ],
   'strict memory is trusted without a lease': [
     'strict',
-    () =>
-      replace(
-        Region.prototype,
-        'vouchesFor',
-        () => true,
-      ),
+    () => replace(Region.prototype, 'vouchesFor', () => true),
   ],
 };

@@ -38,8 +38,8 @@ interface Node {
   readonly app: Application;
   /** When its link was at fault. */
   outage?: [number, number];
-/** Its fault comes when it is next in the middle of a write. */
-isDoomed?: boolean;
+  /** Its fault comes when it is next in the middle of a write. */
+  isDoomed?: boolean;
 }
 
 export interface Outcome {
@@ -91,9 +91,11 @@ class Schedule {
     for (let i = dice.pick([0, 3, 6, 10]); i > 0; i--)
       timeline.at(near(dice.pick([10, 60])), () => this.write(dice.pick(nodes)));
     for (const node of nodes.slice(0, dice.pick([0, 1, 2, 2, 3]))) {
-const isInMidWrite = dice.chance(0.6);
-timeline.at(near(80) - 20, () => (isInMidWrite ? this.write(Object.assign(node, { isDoomed: true })) : this.strike(node)));
-}
+      const isInMidWrite = dice.chance(0.6);
+      timeline.at(near(80) - 20, () =>
+        isInMidWrite ? this.write(Object.assign(node, { isDoomed: true })) : this.strike(node),
+      );
+    }
 
     // Then every node, and a new one, reads every key, once all that was owed is due.
     const lastEvent = Math.max(...bursts) + 1500;
@@ -105,6 +107,7 @@ timeline.at(near(80) - 20, () => (isInMidWrite ? this.write(Object.assign(node, 
       );
     const settle = (after: () => number) =>
       timeline.runUntil(() => (this.underWay.size === 0 && timeline.now > after()) || timeline.now > 90_000);
+    timeline.at(lastEvent + 1, () => undefined);
     await settle(() => lastEvent);
     const end = due() + MAX_STALENESS;
     timeline.at(end + 1, () => undefined);
@@ -172,7 +175,8 @@ timeline.at(near(80) - 20, () => (isInMidWrite ? this.write(Object.assign(node, 
     if (!this.underWay.delete(call) || (host.isDead && call.kind === 'read')) return;
     call.end = this.timeline.now;
     this.history.push(call);
-if (call.kind === 'write') this.timeline.at(call.end + 0.01, () => this.read(this.dice.pick(this.nodes), call.key));
+    if (call.kind === 'write')
+      this.timeline.at(call.end + 0.01, () => this.read(this.dice.pick(this.nodes), call.key));
     if (call.kind !== 'write' || (this.shape.consistency === 'strict' && !this.unguarded.has(call))) return;
     if (host.isDead) call.settled = Infinity;
     else if (outage && call.end >= outage[0] && call.start <= outage[1] + 100)
@@ -181,8 +185,8 @@ if (call.kind === 'write') this.timeline.at(call.end + 0.01, () => this.read(thi
   }
 
   private sourceFor(call: Recorded, node: Node): Source {
-const { dice, table } = this;
-const { host } = node;
+    const { dice, table } = this;
+    const { host } = node;
     const dawdle = () =>
       host.sleep(dice.between(0, dice.pick([1, 1, 5, 5, 40, 150, dice.chance(0.3) ? 1200 : 20])));
     const touch = async (key: string, step: () => void) => {
@@ -194,15 +198,15 @@ const { host } = node;
     };
     return {
       write: (key) => {
-const isAfterCommit = dice.chance(0.5);
-const strikeIfDoomed = () => node.isDoomed && this.strike(Object.assign(node, { isDoomed: false }));
-if (!isAfterCommit) strikeIfDoomed();
-if (dice.chance(0.5)) this.read(dice.pick(this.nodes), key);
-return touch(key, () => {
-table.set(key, (call.value = (table.get(key) ?? 0) + 1));
-if (isAfterCommit) strikeIfDoomed();
-});
-},
+        const isAfterCommit = dice.chance(0.5);
+        const strikeIfDoomed = () => node.isDoomed && this.strike(Object.assign(node, { isDoomed: false }));
+        if (!isAfterCommit) strikeIfDoomed();
+        if (dice.chance(0.5)) this.read(dice.pick(this.nodes), key);
+        return touch(key, () => {
+          table.set(key, (call.value = (table.get(key) ?? 0) + 1));
+          if (isAfterCommit) strikeIfDoomed();
+        });
+      },
       read: async (key) => {
         const item = await touch(key, () => undefined);
         this.loads.push({ ...call, kind: 'load', end: this.timeline.now });
