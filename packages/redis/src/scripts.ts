@@ -109,6 +109,15 @@ local function change(key, step, stamp, record, ttl)
   return held
 end
 
+-- Once a script has written anything, Redis lets it exceed maxmemory. So ask first, with a write of no bytes.
+for i, key in ipairs(KEYS) do
+  if ARGV[4 * i + 1] ~= '' then
+    local answer = redis.pcall('SETRANGE', key, 0, '')
+    if type(answer) == 'table' and string.find(answer.err, 'OOM', 1, true) then return answer end
+    break
+  end
+end
+
 for i, key in ipairs(KEYS) do
   local step, name, record, ttl = unpack(ARGV, 4 * i - 1, 4 * i + 2)
   if step == 'hold' or step == 'held' then reply[i] = hold(key, step, name, ttl) else reply[i] = change(key, step, name, record, ttl) end

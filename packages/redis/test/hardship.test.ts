@@ -32,7 +32,11 @@ describe.each(['bounded', 'strict'])('%s', (consistency) => {
     await b.cache.get('by key');
     await server.admin.config('SET', 'maxmemory', '1');
     await a.cache.invalidate('by key');
-    await a.cache.put('by put', 'new');
+    await a.cache.putAll([
+      ['by put', 'new'],
+      ['no room', 'new'],
+    ]);
+    expect(await server.admin.exists(`${namespace()}:c:no room`)).toBe(0);
     await a.cache.invalidateTags(['by tag']);
     await eventually(async () => {
       const read = (key: string) => b.cache.getOrLoad(key, () => 'new');
