@@ -10,6 +10,7 @@ const MAY_IMPORT = {
   memory: ['core'],
   redis: ['core'],
   testing: ['core'],
+  bench: ['core', 'memory', 'redis', 'harness/src/\\w+'],
 };
 
 function importRule(allowed) {

@@ -272,6 +272,20 @@ describe('strict', () => {
     await dying;
   });
 
+  test('a writer whose hold was lost empties the key again when it takes the hold back', async () => {
+    const [a, b] = [await node('1s'), await node('1s')];
+    const slow = gate();
+    const writing = a.update('v1', slow.pass);
+    await slow.reached;
+    await eventually(async () => {
+      await redis.admin.del(`${namespace()}:c:~!hold:k`);
+      expect([await b.find('k'), await b.cache.get('k')]).toEqual(['v1', 'v1']);
+    });
+    await eventually(async () => expect(await b.cache.get('k')).toBeUndefined());
+    slow.open();
+    await writing;
+  });
+
   @Cache('near')
   class Near extends MemoryCache<string, string> {}
   @Cache('far')

@@ -155,21 +155,37 @@ describe('stacked decorators', () => {
     expect([await near.get('far only'), await far.get('user:far only')]).toEqual([undefined, 'far only']);
   });
 
-  test('work in any order of stores', async () => {
+  test('are refused with memory below Redis', async () => {
     @Component()
     class UpsideDown {
       @Cacheable(Far)
-      @Cacheable(Other)
       @Cacheable(Near)
+      async find(_id: string) {}
+    }
+    expect((await rejection(serve(UpsideDown, redis.at()))).message).toContain('put memory first');
+  });
+
+  test('a direct write to a lower cache drops the copies above: by key where the keys are the same', async () => {
+    @Component()
+    class Plain {
+      @Cacheable(Near)
+      @Cacheable(Other)
       async find(id: string) {
-        return note(id);
+        return id;
       }
     }
-    const { app, service } = await serve(UpsideDown, redis.at());
-    await app.get(Near).put('1', 'bottom');
-    expect([await service.find('1'), await app.get(Far).get('1'), await app.get(Other).get('1')]).toEqual(
-      Array(3).fill('bottom'),
+    const plain = await serve(Plain);
+    await plain.app.get(Other).put('1', 'from below');
+    await Promise.all(['1', '2'].map((id) => plain.service.find(id)));
+    await plain.app.get(Other).put('1', 'new');
+    expect([...(await plain.app.get(Near).getAll(['1', '2'])).keys(), await plain.service.find('1')]).toEqual(
+      ['2', 'new'],
     );
+
+    const { app, service } = await serve(Service, redis.at());
+    await service.find('1');
+    await app.get(Far).put('user:1', 'new');
+    expect(await service.find('1')).toBe('new');
   });
 });
 

@@ -13,6 +13,7 @@ export class Proxy {
   private readonly sockets = new Set<Socket>();
   private readonly held = new Set<Direction>();
   private queue: { direction: Direction; deliver(): void }[] = [];
+  private readonly orphans = new WeakSet<Socket>();
   private isCut = false;
   private waiting: (() => void)[] = [];
   private readonly server = createServer({ noDelay: true }, (client) => this.accept(client));
@@ -34,6 +35,13 @@ export class Proxy {
     for (const direction of directions.length > 0 ? directions : (['requests', 'replies'] as const))
       this.held.add(direction);
     return new Promise((resolve) => this.waiting.push(resolve));
+  }
+
+  /** Ends a silence as a firewall does that has forgotten the connections: they stay dead, and new ones work. */
+  orphan(): void {
+    this.queue = [];
+    for (const socket of this.sockets) this.orphans.add(socket);
+    this.restore();
   }
 
   /** Resets every connection, loses what was held, and refuses new connections. */
@@ -65,6 +73,7 @@ export class Proxy {
   private pipe(from: Socket, to: Socket, direction: Direction): void {
     this.sockets.add(from);
     const pass = (deliver: () => void) => {
+      if (this.orphans.has(from)) return;
       if (!this.held.has(direction)) return deliver();
       this.queue.push({ direction, deliver });
       for (const resolve of this.waiting.splice(0)) resolve();

@@ -2,6 +2,7 @@ import {
   Cache,
   CacheInvalidate,
   CachePut,
+  CacheRegistry,
   Cacheable,
   Component,
   LayeredCache,
@@ -30,8 +31,8 @@ export interface Shape {
 
 export type Operation = (app: Application, key: string, source: Source) => Promise<unknown>;
 
-/** One service with every kind of read and write, which the simulation and the chaos run both drive. */
-export function workload({ consistency, layout, hasTags, hasVersions }: Shape) {
+/** One service with every kind of read and write, which the simulation and the chaos run both drive. A batch also reads `companion`. */
+export function workload({ consistency, layout, hasTags, hasVersions }: Shape, companion: string) {
   const options = {
     ...(hasTags && { tags: (_: string, item: Item) => [`of ${item.key}`] }),
     ...(hasVersions && { version: (item: Item) => item.version }),
@@ -91,15 +92,14 @@ export function workload({ consistency, layout, hasTags, hasVersions }: Shape) {
     (app, key, source) =>
       app.get(Service)[name](key, source);
   const direct =
-    (invalidate: (cache: Items, key: string) => Promise<void>): Operation =>
+    (invalidate: (app: Application, key: string) => Promise<void>): Operation =>
     async (app, key, source) => {
       await source.write(key);
-      await invalidate(app.get(Items), key);
+      await invalidate(app, key);
     };
   const isWhole = layout !== 'stacked';
   return {
-    components: [Service],
-    caches,
+    components: [Service, CacheRegistry],
     config: {
       'cacheweave.defaults.consistency': consistency,
       'items.layers': layout === 'layered' ? ['memory', 'redis'] : ['redis'],
@@ -107,19 +107,27 @@ export function workload({ consistency, layout, hasTags, hasVersions }: Shape) {
     reads: [
       method('find'),
       ...(isWhole
-        ? [((app, key, source) => app.get(Items).getOrLoad(key, () => source.read(key))) as Operation]
+        ? [
+            ((app, key, source) => app.get(Items).getOrLoad(key, () => source.read(key))) as Operation,
+            (async (app, key, source) => {
+              const load = async (keys: string[]) =>
+                new Map(
+                  await Promise.all(keys.map(async (each) => [each, await source.read(each)] as const)),
+                );
+              return (await app.get(Items).getAllOrLoad([companion, key], load)).get(key);
+            }) as Operation,
+          ]
         : []),
     ] as ((...args: Parameters<Operation>) => Promise<Item>)[],
     /** A direct write comes after the source has changed, so nothing is promised before it returns. */
     writes: {
       narrow: (['put', 'put', 'putByResult', 'putAndThrow', 'byKey'] as const).map(method),
       wide: (['byTag', 'byTag', 'byAll'] as const).map(method),
-      direct: isWhole
-        ? [
-            direct((cache, key) => cache.invalidate(key)),
-            direct((cache, key) => cache.invalidateMatching(`${key}*`)),
-          ]
-        : [],
+      direct: [direct((app, key) => app.get(Items).invalidate(key))],
+      directWide: [
+        direct((app, key) => app.get(Items).invalidateMatching(`${key}*`)),
+        ...(hasTags ? [direct((app, key) => app.get(CacheRegistry).invalidateTags([`of ${key}`]))] : []),
+      ],
     },
   };
 }

@@ -1,7 +1,7 @@
 /*
- * lru-cache keeps the order of use and the weight bound. It is given no `max`, for which it would allocate
- * every slot in advance, and no `ttl`, which would tie it to a clock of its own. A heap of deadlines and one
- * timer free what has expired. A read only moves `idleAt`: the heap finds that out when the old time comes.
+ * Keeps the bounds and the expiry; the table holds the entries and a policy picks the victims. Expiry costs a
+ * write nothing but a number in a column. Once something is due, a sweep reads that column, a slice at a time,
+ * once a second at most: scanning a million numbers is cheaper than keeping them in order.
  */
 import type {
   Clock,
@@ -11,129 +11,172 @@ import type {
   LocalStoreHooks,
   RemovalCause,
 } from '@cacheweave/core';
-import { LRUCache } from 'lru-cache';
-import { Deadlines, type Scheduled } from './deadlines';
+import { performance } from 'node:perf_hooks';
+import { AdaptivePolicy } from './eviction/adaptive';
+import { LruPolicy } from './eviction/lru';
+import { Table } from './table';
 import { estimateBytes } from './weight';
 
 const SWEEP_INTERVAL = 1000;
-const SWEEP_SLICE = 2000;
+/** What one turn of the event loop may do: slots looked at, entries removed, and milliseconds. */
+const SLICE = 200_000;
+const REMOVALS_PER_SLICE = 2000;
+const MILLIS_PER_SLICE = 2;
+/** Beyond this, V8 turns the array of values into a slow dictionary. */
+export const LARGEST_SIZE = 30_000_000;
 
-export interface MemoryLimits {
+export interface MemorySettings {
   readonly maximumSize: number;
   readonly maximumWeight: number;
+  readonly eviction: 'adaptive' | 'lru';
   readonly isolation: Isolation;
-}
-
-interface Node extends Scheduled {
-  readonly id: string;
-  readonly entry: LocalEntry;
-  idleAt: number;
 }
 
 export class MemoryStore implements LocalStore {
   readonly kind = 'local';
   readonly isolation: Isolation;
   evictions = 0;
-  private readonly nodes: LRUCache<string, Node>;
-  private readonly deadlines = new Deadlines<Node>();
-  private cause: RemovalCause = 'invalidated';
+  private table: Table;
+  /** The earliest deadline that the next sweep has to look for. */
+  private earliest = Infinity;
   private sweepAt = Infinity;
   private cancelSweep: (() => void) | undefined;
 
   constructor(
-    private readonly limits: MemoryLimits,
+    private readonly settings: MemorySettings,
     private readonly hooks: LocalStoreHooks,
     private readonly clock: Clock,
   ) {
-    this.isolation = limits.isolation;
-    this.nodes = new LRUCache({
-      maxSize: Math.min(limits.maximumWeight, Number.MAX_SAFE_INTEGER),
-      dispose: (node, _, reason) => {
-        this.deadlines.remove(node);
-        this.removed(node.entry, reason === 'evict' ? 'size' : this.cause);
-      },
-    });
+    this.isolation = settings.isolation;
+    this.table = this.newTable();
   }
 
   get size(): number {
-    return this.nodes.size;
+    return this.table.slots.size;
   }
 
-  get(id: string, now: number): LocalEntry | undefined {
-    const node = this.nodes.get(id);
-    if (!node) return undefined;
-    if (now >= endOf(node)) return void this.remove(id, 'expired');
-    node.idleAt = now + this.hooks.expireAfterAccess;
-    return node.entry;
+  get(id: string, now: number): unknown {
+    const { table } = this;
+    const slot = table.slots.get(id);
+    if (slot === undefined) return undefined;
+    if (now >= table.deadlines[slot]!) return this.remove(slot, 'expired');
+    if (table.limits)
+      table.deadlines[slot] = Math.min(table.limits[slot]!, now + this.hooks.expireAfterAccess);
+    table.policy.touch(slot);
+    return table.values[slot];
   }
 
-  set(id: string, entry: LocalEntry, now: number): void {
-    const old = this.nodes.peek(id);
-    if (old) this.remove(id, now >= endOf(old) ? 'expired' : 'replaced');
-    const size = this.weigh(id, entry);
-    if (size > this.limits.maximumWeight) return this.removed(entry, 'size');
-    const node: Node = { id, entry, idleAt: now + this.hooks.expireAfterAccess, due: 0, place: -1 };
-    if (this.nodes.size >= this.limits.maximumSize) this.nodes.pop();
-    this.nodes.set(id, node, { size });
-    this.watch(node);
-    this.planSweep(now + SWEEP_INTERVAL);
+  peek(id: string): LocalEntry | undefined {
+    const { slots, values, limits, deadlines, marks } = this.table;
+    const slot = slots.get(id);
+    return slot === undefined
+      ? undefined
+      : { value: values[slot], expiresAt: (limits ?? deadlines)[slot]!, mark: marks?.[slot] ?? 0 };
+  }
+
+  set(id: string, { value, expiresAt, mark }: LocalEntry, now: number): void {
+    const { table, settings } = this;
+    const weight = table.weights
+      ? Math.max(1, Math.ceil(this.hooks.weigh?.(value) ?? id.length + estimateBytes(value)))
+      : 1;
+    let slot = table.slots.get(id);
+    const cause = slot !== undefined && now >= table.deadlines[slot]! ? 'expired' : 'replaced';
+    if (weight > settings.maximumWeight) {
+      if (slot !== undefined) this.remove(slot, cause);
+      return this.report(value, 'size');
+    }
+    if (slot === undefined) table.policy.add((slot = table.take(id)), id, weight);
+    else {
+      this.report(table.values[slot], cause);
+      table.policy.reweigh(slot, weight);
+      table.policy.touch(slot);
+    }
+    const deadline = Math.min(expiresAt, now + this.hooks.expireAfterAccess);
+    table.values[slot] = value;
+    table.deadlines[slot] = deadline;
+    if (table.limits) table.limits[slot] = expiresAt;
+    table.setMark(slot, mark);
+    table.setWeight(slot, weight);
+    while (table.slots.size > settings.maximumSize || table.weight > settings.maximumWeight) {
+      this.report(table.vacate(table.policy.evict(slot)), 'size');
+    }
+    if (deadline >= this.earliest) return;
+    this.earliest = deadline;
+    this.planSweep(Math.max(deadline, now + SWEEP_INTERVAL), 0);
   }
 
   delete(id: string): void {
-    this.remove(id, 'invalidated');
+    const slot = this.table.slots.get(id);
+    if (slot !== undefined) this.remove(slot, 'invalidated');
   }
 
   clear(): void {
-    this.deadlines.clear();
-    this.cause = 'invalidated';
-    this.nodes.clear();
+    const { values } = this.table;
+    this.table = this.newTable();
     this.cancelSweep?.();
-    this.sweepAt = Infinity;
+    this.earliest = this.sweepAt = Infinity;
+    if (this.hooks.onRemoval) this.reportCleared(values, 0);
   }
 
-  private weigh(id: string, entry: LocalEntry): number {
-    if (this.limits.maximumWeight === Infinity) return 1;
-    return Math.max(1, Math.ceil(this.hooks.weigh?.(entry) ?? id.length + estimateBytes(entry.value)));
+  private newTable(): Table {
+    const { eviction, maximumSize, maximumWeight } = this.settings;
+    const features = {
+      slides: this.hooks.expireAfterAccess < Infinity,
+      isWeighted: maximumWeight < Infinity,
+    };
+    // An entry comes in before its victim goes.
+    return new Table(
+      eviction === 'lru' ? new LruPolicy() : new AdaptivePolicy(features.isWeighted),
+      maximumSize + 1,
+      features,
+    );
   }
 
-  private remove(id: string, cause: RemovalCause): void {
-    this.cause = cause;
-    this.nodes.delete(id);
+  private remove(slot: number, cause: RemovalCause): undefined {
+    this.table.policy.remove(slot);
+    this.report(this.table.vacate(slot), cause);
+    return undefined;
   }
 
-  private removed(entry: LocalEntry, cause: RemovalCause): void {
+  private report(value: unknown, cause: RemovalCause): void {
     if (cause === 'size') this.evictions++;
-    this.hooks.onRemoval?.(entry, cause);
+    this.hooks.onRemoval?.(value, cause);
   }
 
-  private watch(node: Node): void {
-    node.due = endOf(node);
-    if (node.due < Infinity) this.deadlines.add(node);
+  private reportCleared(values: readonly unknown[], from: number): void {
+    const end = from + REMOVALS_PER_SLICE;
+    for (const value of values.slice(from, end)) if (value !== undefined) this.report(value, 'invalidated');
+    if (end < values.length)
+      this.clock.schedule(0, () => this.reportCleared(values, end), { keepAlive: true });
   }
 
-  private planSweep(earliest: number): void {
-    const at = Math.max(this.deadlines.first?.due ?? Infinity, earliest);
+  private planSweep(at: number, from: number): void {
     if (at >= this.sweepAt) return;
     this.cancelSweep?.();
     this.sweepAt = at;
-    this.cancelSweep = this.clock.schedule(at - this.clock.now(), () => this.sweep());
+    this.cancelSweep = this.clock.schedule(at - this.clock.now(), () => this.sweep(from));
   }
 
-  private sweep(): void {
+  private sweep(from: number): void {
+    const { deadlines, ids } = this.table;
     const now = this.clock.now();
-    this.sweepAt = Infinity;
-    for (let swept = 0; swept < SWEEP_SLICE; swept++) {
-      const node = this.deadlines.first;
-      if (!node || node.due > now) return this.planSweep(now + SWEEP_INTERVAL);
-      this.deadlines.remove(node);
-      if (now >= endOf(node)) this.remove(node.id, 'expired');
-      else this.watch(node);
+    const end = Math.min(from + SLICE, ids.length);
+    let earliest = from === 0 ? Infinity : this.earliest;
+    let slot = from;
+    const stop = performance.now() + MILLIS_PER_SLICE;
+    for (let removed = 0; slot < end && removed < REMOVALS_PER_SLICE; slot++) {
+      if (deadlines[slot]! > now) earliest = Math.min(earliest, deadlines[slot]!);
+      else {
+        this.remove(slot, 'expired');
+        // One removal in many makes a Map shrink, and the Maps of an index all come to that at about the same time.
+        removed = performance.now() < stop ? removed + 1 : Infinity;
+      }
     }
-    // The rest comes after the event loop has had a turn.
-    this.planSweep(now);
+    this.earliest = earliest;
+    this.sweepAt = Infinity;
+    if (slot < ids.length) this.planSweep(now, slot);
+    // An empty store gives its columns back.
+    else if (this.size === 0) this.clear();
+    else this.planSweep(Math.max(earliest, now + SWEEP_INTERVAL), 0);
   }
-}
-
-function endOf({ entry, idleAt }: Node): number {
-  return Math.min(entry.expiresAt, idleAt);
 }

@@ -10,21 +10,26 @@ import {
   type StoreTag,
 } from '@cacheweave/core';
 import { z } from 'zod';
-import { MemoryStore, type MemoryLimits } from './memory-store';
+import { LARGEST_SIZE, MemoryStore, type MemorySettings } from './memory-store';
 
 /** The tag of the memory store's `StoreFactory`. */
 export abstract class MemoryTag {
   static readonly layer: string = 'memory';
   static readonly kind = 'local';
   static readonly settings: StoreTag['settings'] = {
-    maximumSize: z.int().positive(),
+    maximumSize: z.int().positive().max(LARGEST_SIZE),
     maximumWeight: z.union([size, z.literal('off').transform(() => Infinity)]),
-    eviction: z.literal('lru'),
+    eviction: z.enum(['adaptive', 'lru']),
     isolation: z.enum(['shared', 'freeze', 'copy']),
   };
 }
 
-const DEFAULTS: MemoryLimits = { maximumSize: 100_000, maximumWeight: Infinity, isolation: 'shared' };
+const DEFAULTS: MemorySettings = {
+  maximumSize: 100_000,
+  maximumWeight: Infinity,
+  eviction: 'adaptive',
+  isolation: 'shared',
+};
 
 /** A cache in this process's memory alone. It is the only kind that synchronous methods can use. */
 export abstract class MemoryCache<K, V> extends BaseCache<K, V, true> {

@@ -4,9 +4,9 @@ import { ManualClock, localStoreContract } from '@cacheweave/testing';
 import fc from 'fast-check';
 import { MemoryStore } from '../src/memory-store';
 
-describe('the store contract', () => {
-  const limits = { maximumSize: 100, maximumWeight: Infinity, isolation: 'shared' } as const;
-  for (const { name, run } of localStoreContract((hooks, clock) => new MemoryStore(limits, hooks, clock)))
+describe.each(['adaptive', 'lru'] as const)('the store contract, with eviction = %s', (eviction) => {
+  const settings = { maximumSize: 100, maximumWeight: Infinity, eviction, isolation: 'shared' } as const;
+  for (const { name, run } of localStoreContract((hooks, clock) => new MemoryStore(settings, hooks, clock)))
     test(name, run);
 });
 
@@ -69,6 +69,24 @@ test('a listener or a weigher that throws fails no call', async () => {
   expect(codes()).toEqual(['CALLBACK_FAILED']);
 });
 
+test('a cache that is large enough to split its index finds, bounds and drops its entries all the same', async () => {
+  const { cache } = await startCache('c.maximumSize = 140000');
+  const keys = (from: number) => Array.from({ length: 75_000 }, (_, i) => `k${from + i}`);
+  for (const from of [0, 75_000]) await cache.putAll(keys(from).map((key) => [key, 1]));
+  const found = [...(await cache.getAll(keys(0))).keys(), ...(await cache.getAll(keys(75_000))).keys()];
+  await cache.invalidateKeys(found.slice(0, 1000));
+  expect([found.length, cache.stats().layers.memory!.size]).toEqual([140_000, 139_000]);
+});
+
+test('tells the listener of every entry that is cleared, a slice at a time', async () => {
+  const { cache, clock, removals } = await watched('');
+  await cache.putAll(Array.from({ length: 5000 }, (_, i) => [i, i]));
+  await cache.invalidateAll();
+  expect([cache.stats().layers.memory!.size, (await removals()).length < 5000]).toEqual([0, true]);
+  clock.advance(1);
+  expect(await removals()).toHaveLength(5000);
+});
+
 test('frees many expired entries that nobody reads', async () => {
   const { cache, clock } = await startCache('c.expireAfterAccess = 1m');
   await cache.putAll(Array.from({ length: 10_000 }, (_, i) => [i, i]));
@@ -87,22 +105,22 @@ test('behaves as a plain model of an LRU with both kinds of expiry', () => {
   fc.assert(
     fc.property(fc.array(step, { maxLength: 150, size: 'max' }), (steps) => {
       const clock = new ManualClock();
-      const limits = { maximumSize: 6, maximumWeight: 30, isolation: 'shared' } as const;
+      const limits = { maximumSize: 6, maximumWeight: 30, eviction: 'lru', isolation: 'shared' } as const;
       const store = new MemoryStore(
         limits,
-        { expireAfterAccess: 12_000, weigh: ({ value }) => value as number },
+        { expireAfterAccess: 12_000, weigh: (value) => value as number },
         clock,
       );
-      let model: { id: string; value: number; expiresAt: number; idleAt: number }[] = [];
+      let model: { id: string; value: number; expiresAt: number; idleAt: number; mark: number }[] = [];
       for (const { op, id, n } of steps) {
         if (op === 'wait') clock.advance(n * 1000);
         const now = clock.now();
         model = model.filter((each) => now < Math.min(each.expiresAt, each.idleAt));
         let touched = model.find((each) => each.id === id);
-        if (op === 'get') expect(store.get(id, now)?.value).toBe(touched?.value);
+        if (op === 'get') expect(store.get(id, now)).toBe(touched?.value);
         if (op === 'delete') store.delete(id);
         if (op === 'set')
-          store.set(id, (touched = { id, value: n, expiresAt: now + n * 3000, idleAt: 0 }), now);
+          store.set(id, (touched = { id, value: n, expiresAt: now + n * 3000, idleAt: 0, mark: 0 }), now);
         if (op !== 'wait') model = model.filter((each) => each.id !== id);
         if (touched && (op === 'get' || op === 'set')) model.push({ ...touched, idleAt: now + 12_000 });
         while (model.length > 6 || model.reduce((sum, { value }) => sum + value, 0) > 30) model.shift();

@@ -6,7 +6,7 @@
 import type { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectTimeoutOf, isOurs, type Client } from './client';
-import { startDeadline, withDeadline } from './deadline';
+import { Deadlines, startDeadline, withDeadline } from './deadline';
 import { topologyOf, type Ask, type Topology } from './topology';
 
 const PROBE_INTERVAL = 100;
@@ -18,6 +18,7 @@ export class Link {
    * after it has reconnected; it reads the buffer anew to do so, and by then the buffer has been wiped.
    */
   firstAttempt = Buffer.from('1');
+  private readonly deadlines: Deadlines;
   private readonly open = new Set<string>();
   private lastError =
     'it has not connected yet; if it never does, check the address and whether it speaks TLS';
@@ -29,7 +30,7 @@ export class Link {
     connect: () => {
       if (!isOurs(this.client) || this.topology.isSharded || this.client.status !== 'connect') return;
       this.cancelHandshakeDeadline = startDeadline(connectTimeoutOf(this.timeout), () =>
-        this.topology.hangUp(''),
+        this.client.disconnect(true),
       );
     },
     ready: () => {
@@ -54,6 +55,7 @@ export class Link {
     readonly timeout: number,
   ) {
     this.topology = topologyOf(client);
+    this.deadlines = new Deadlines(timeout);
   }
 
   get keyPrefix(): string {
@@ -81,6 +83,7 @@ export class Link {
   /** Leaves a lent client as it was found. */
   detach(): void {
     this.isDetached = true;
+    this.deadlines.close();
     this.cancelHandshakeDeadline?.();
     for (const [event, listener] of Object.entries(this.listeners))
       (this.client as EventEmitter).off(event, listener);
@@ -94,34 +97,43 @@ export class Link {
   /** A command without a key leaves it to the next one with a key to open the breaker. */
   readonly askServer: Ask = (server, command) => this.ask(server, command, undefined);
 
-  private async ask<T>(server: string, command: () => Promise<T>, key: string | undefined): Promise<T> {
-    if (this.client.status !== 'ready') throw new Error(`Redis is not connected: ${this.lastError}`);
-    if (this.open.has(server)) throw new Error('Redis has not answered an earlier command');
-    return withDeadline(command(), this.timeout, () => void (key !== undefined && this.trip(server, key)));
+  private ask<T>(server: string, command: () => Promise<T>, key: string | undefined): Promise<T> {
+    if (this.client.status !== 'ready')
+      return Promise.reject(new Error(`Redis is not connected: ${this.lastError}`));
+    if (this.open.has(server)) return Promise.reject(new Error('Redis has not answered an earlier command'));
+    this.topology.gather(server);
+    return this.deadlines.watch(command(), () => void (key !== undefined && this.trip(server, key)));
   }
 
   private async trip(server: string, key: string): Promise<void> {
     if (this.open.has(server)) return;
     this.open.add(server);
-    while (!this.isDetached && !(await this.probe(server, key)))
+    while (!this.isDetached && !(await this.probe(key)))
       await sleep(PROBE_INTERVAL, undefined, { ref: false });
     this.open.delete(server);
   }
 
-  /** A socket can stay open and dead for minutes, so one of ours that fails a probe is replaced. */
-  private async probe(server: string, key: string): Promise<boolean> {
+  /**
+   * A socket can stay open and dead for minutes, so those of ours that do not answer are dropped. That means all
+   * of a cluster's: the probe may have been routed through any of them.
+   */
+  private async probe(key: string): Promise<boolean> {
     if (this.client.status !== 'ready') return false;
-    const cancel = startDeadline(
-      this.timeout,
-      () => isOurs(this.client) && !this.isDetached && this.topology.hangUp(server),
-    );
-    return this.client
-      .type(key)
-      .then(
+    const answers = (reply: Promise<unknown>) =>
+      reply.then(
         () => true,
         () => false,
-      )
-      .finally(cancel);
+      );
+    if (!isOurs(this.client)) return answers(this.client.type(key));
+    const checks = this.topology.connections().map((connection) => {
+      const hangUp = () => this.isDetached || connection.disconnect(!this.topology.isSharded);
+      return answers(withDeadline(connection.time(), this.timeout, hangUp));
+    });
+    const [isBack] = await Promise.all([
+      answers(withDeadline(this.client.type(key), this.timeout)),
+      ...checks,
+    ]);
+    return isBack;
   }
 
   private wipe(): void {

@@ -126,20 +126,18 @@ export class RedisSession implements BackplaneSession {
     return `${this.link.keyPrefix}${this.base}:${name}`;
   }
 
-  private post(
+  private async post(
     channel: string,
     message: string,
     lease = LEAVE_ROLL_ALONE,
     wantsRoll = false,
   ): Promise<unknown[]> {
+    const mustBeHeard = channel === 'all' && this.isSubscribed;
     const verb = this.link.topology.isSharded ? 'SPUBLISH' : 'PUBLISH';
-    return runScript(this.link, PUBLISH, [this.base], true, [
-      verb,
-      this.channel(channel),
-      message,
-      this.member,
-      lease,
-      Number(wantsRoll),
-    ]);
+    const values = [verb, this.channel(channel), message, this.member, lease, Number(wantsRoll)];
+    const reply = await runScript(this.link, PUBLISH, [this.base], true, values);
+    // While the slot migrates, a message can be sent on to a server where nobody listens yet.
+    if (mustBeHeard && Number(reply[0]) === 0) throw new Error('The message reached no subscriber');
+    return reply;
   }
 }

@@ -26,21 +26,9 @@ export class RedisStore implements SharedStore {
   }
 
   read(keys: readonly string[], options?: { readonly ttl?: boolean }): Promise<(StoredRecord | undefined)[]> {
-    const { link, isStrict } = this;
-    return this.inCommands(
-      keys,
-      () => 0,
-      async (some) => {
-        if (!options?.ttl && !isStrict) {
-          const reply = await link.send(some[0] as string, () => link.client.mgetBuffer(some));
-          return reply.map((bytes) => recordOf(bytes, undefined));
-        }
-        const reply = await runScript(link, READ, some, isStrict, []);
-        return some.map((_, index) =>
-          recordOf(reply[2 * index] as Buffer | null, Number(reply[2 * index + 1])),
-        );
-      },
-    );
+    const command = options?.ttl || this.isStrict ? this.readByScript : this.readPlainly;
+    const isOneCommand = !this.isSharded && keys.length > 0 && keys.length <= KEYS_PER_PART;
+    return isOneCommand ? command(keys) : this.inCommands(keys, () => 0, command);
   }
 
   async write(...batches: (readonly StoreChange[])[]): Promise<(string | undefined)[]> {
@@ -69,6 +57,16 @@ export class RedisStore implements SharedStore {
     for await (const keys of topology.scan(pattern, askServer))
       yield keys.map((key) => key.slice(keyPrefix.length));
   }
+
+  private readonly readPlainly = (keys: readonly string[]): Promise<(StoredRecord | undefined)[]> =>
+    this.link
+      .send(keys[0] as string, () => this.link.client.mgetBuffer(keys as string[]))
+      .then((reply) => reply.map((bytes) => recordOf(bytes, undefined)));
+
+  private readonly readByScript = async (keys: readonly string[]): Promise<(StoredRecord | undefined)[]> => {
+    const reply = await runScript(this.link, READ, keys, this.isStrict, []);
+    return keys.map((_, index) => recordOf(reply[2 * index] as Buffer | null, Number(reply[2 * index + 1])));
+  };
 
   /** In a cluster each key has a command of its own: one for several fails while their slot migrates. */
   private async inCommands<T, R>(

@@ -23,8 +23,10 @@ export interface Topology {
   readonly isSharded: boolean;
   /** The name of the server that has a key. */
   serverOf(key: string): string;
-  /** Drops the connection to a server that has gone silent. */
-  hangUp(server: string): void;
+  /** Has the commands that this tick sends to a server leave in one packet. */
+  gather(server: string): void;
+  /** The connections for commands that are open or opening. */
+  connections(): Redis[];
   /** A new connection, not yet open, to the server that has a key. */
   subscriberFor(key: string): Redis;
   scan(pattern: string, ask: Ask): AsyncIterable<string[]>;
@@ -38,7 +40,9 @@ function single(client: Redis): Topology {
   return {
     isSharded: false,
     serverOf: () => '',
-    hangUp: () => client.disconnect(true),
+    // The engine makes one command of a tick's reads.
+    gather: () => undefined,
+    connections: () => [client],
     subscriberFor: () => client.duplicate(SUBSCRIBER),
     scan: (pattern, ask) => scanServer('', client, pattern, ask),
   };
@@ -49,6 +53,7 @@ function clustered(cluster: Cluster): Topology {
     cluster.slots[calculateSlot((cluster.options.keyPrefix ?? '') + key)]?.[0] ?? '';
   const find = (server: string) =>
     cluster.nodes().find(({ options }) => `${options.host}:${options.port}` === server);
+  const gathering = new Set<string>();
   const connectionTo = (server: string) => {
     const connection = find(server);
     if (!connection)
@@ -59,7 +64,7 @@ function clustered(cluster: Cluster): Topology {
   /** What each primary says that it serves. Throws unless that is every slot, with none on the move. */
   async function settledLayout(servers: readonly string[], ask: Ask): Promise<string> {
     const replies = await Promise.all(
-      servers.map((server) => ask(server, () => connectionTo(server).cluster('NODES'))),
+      servers.map(async (server) => ask(server, () => connectionTo(server).cluster('NODES'))),
     );
     const own = replies.map(
       (reply) => /^.* myself,master .*$/m.exec(String(reply))?.[0].trim().split(' ').slice(6) ?? [],
@@ -74,7 +79,17 @@ function clustered(cluster: Cluster): Topology {
   return {
     isSharded: true,
     serverOf,
-    hangUp: (server) => find(server)?.disconnect(),
+    gather(server) {
+      if (gathering.has(server)) return;
+      const socket = find(server)?.stream;
+      gathering.add(server);
+      socket?.cork();
+      process.nextTick(() => {
+        gathering.delete(server);
+        socket?.uncork();
+      });
+    },
+    connections: () => cluster.nodes().filter(({ status }) => status !== 'wait'),
     subscriberFor(key) {
       const [, host, port] = /^(.*):(\d+)$/.exec(serverOf(key)) ?? [];
       if (!host) throw new Error('Redis is not connected: the slots of the cluster are not known yet');

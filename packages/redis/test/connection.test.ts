@@ -175,6 +175,7 @@ describe('a lent client', () => {
     proxy.restore();
     expect((await rejection(adding)).message).toContain('sent again');
     expect(await redis.admin.exists('twice')).toBe(0);
+    link.detach();
     client.disconnect();
   });
 });

@@ -62,6 +62,25 @@ function itKeepsTheGuarantees(deployment: () => Deployment): void {
     });
   });
 
+  test('a write lands after a silence that leaves the old sockets dead', async () => {
+    const proxies = await Promise.all(deployment().ports.map(proxyTo));
+    const settings = deployment().settings((port) => proxies[deployment().ports.indexOf(port)]!.port);
+    const [a, b] = [
+      await node(deployment(), {}, { ...settings, commandTimeout: '500ms' }),
+      await node(deployment()),
+    ];
+    await a.inTime(async () => {
+      await a.cache.putAll(KEYS.slice(0, 20).map((key) => [key, 1]));
+      expect((await b.cache.getAll(KEYS)).size).toBe(20);
+    });
+    for (const proxy of proxies) void proxy.hold();
+    await a.cache.invalidateKeys(KEYS.slice(0, 20));
+    // Until it has tried new connections, which then stay dead too.
+    for (let i = 0; i < 3; i++) await Promise.race(proxies.map((proxy) => proxy.hold()));
+    for (const proxy of proxies) proxy.orphan();
+    await a.inTime(async () => expect((await b.cache.getAll(KEYS)).size).toBe(0));
+  });
+
   test('when the primary with the backplane is replaced, calls answer, and writes reach the other node again', async () => {
     const [a, b] = [await node(deployment()), await node(deployment())];
     await a.cache.put('k', 'v1');
@@ -202,6 +221,33 @@ describe('Cluster', () => {
     expect(toSilent.filter((owner) => owner === silent).length).toBeLessThanOrEqual(2);
     proxy.restore();
     await eventually(async () => expect((await cache.getAll(KEYS)).size).toBe(600));
+  });
+
+  test('a silent shard does not hold up the invalidation of keys on the others', async () => {
+    const proxies = await Promise.all(deployment.ports.map(proxyTo));
+    const settings = deployment.settings((port) => proxies[deployment.ports.indexOf(port)]!.port);
+    const { cache } = await node(deployment, { layers: ['redis'] }, { ...settings, commandTimeout: '1s' });
+    await fillAll(cache);
+    const silent = await deployment.ownerOf(calculateSlot(`${namespace()}:c:~!any-write`));
+    void proxies[deployment.ports.indexOf(silent.port)]!.hold();
+    await cache.invalidateKeys(KEYS);
+    for (const server of await deployment.primaries()) {
+      if (server !== silent)
+        await eventually(async () => expect(await server.admin.keys(`${namespace()}:c:[eo]*`)).toEqual([]));
+    }
+  });
+
+  test('an announcement that an aborted migration sent astray is repeated', async () => {
+    const [a, b] = [await node(deployment), await node(deployment)];
+    await b.cache.put('k', 'v1');
+    const slot = calculateSlot('{bus}');
+    const from = await deployment.ownerOf(slot);
+    const to = (await deployment.primaries()).find((server) => server !== from)!;
+    await to.admin.cluster('SETSLOT', slot, 'IMPORTING', await from.admin.cluster('MYID'));
+    await from.admin.cluster('SETSLOT', slot, 'MIGRATING', await to.admin.cluster('MYID'));
+    await a.cache.invalidate('k');
+    for (const server of [from, to]) await server.admin.cluster('SETSLOT', slot, 'STABLE');
+    await a.inTime(async () => expect(await b.cache.get('k')).toBeUndefined());
   });
 
   test('a lent Cluster works under its keyPrefix', async () => {

@@ -113,4 +113,7 @@ test('entries that never expire are reclaimed once they are dead, and so are the
   expect(await cache.get(2)).toBe(2);
   await cache.invalidateAll();
   await kept(0);
+  await cache.put(1, 1);
+  await redis.admin.del(`${namespace()}:c:~1`);
+  await kept(0);
 });

@@ -10,22 +10,26 @@ interface Subject {
   readonly store: LocalStore;
   readonly clock: ManualClock;
   readonly removals: [unknown, RemovalCause][];
-  set(id: string, value: unknown, life?: number): LocalEntry;
-  get(id: string): LocalEntry | undefined;
+  set(id: string, value: unknown, life?: number, mark?: number): LocalEntry;
+  get(id: string): unknown;
 }
 
 const RULES: Record<string, (subject: Subject) => void> = {
-  'hands back the very entry that it was given'(s) {
+  'hands back the very value, and the expiry and the mark, that it was given'(s) {
     assert.equal(s.get('a'), undefined);
-    const entry = s.set('a', { n: 1 });
-    assert.equal(s.get('a'), entry);
+    const entries = [s.set('a', { n: 1 }, 2 * IDLE), s.set('b', null, Infinity, 2 ** 40)];
+    assert.equal(s.get('a'), entries[0]?.value);
+    assert.deepEqual(
+      ['a', 'b', 'c'].map((id) => s.store.peek(id)),
+      [...entries, undefined],
+    );
   },
 
   'treats every id as text of its own'(s) {
     const ids = ['', '__proto__', 'a', 'A', 'a ', '\ud800', '\ud801', '*'];
     for (const id of ids) s.set(id, id);
     assert.deepEqual(
-      ids.map((id) => s.get(id)?.value),
+      ids.map((id) => s.get(id)),
       ids,
     );
 
@@ -41,6 +45,7 @@ const RULES: Record<string, (subject: Subject) => void> = {
     assert.equal(s.get('a'), undefined);
     s.store.clear();
     assert.equal(s.get('b'), undefined);
+    s.clock.advance(MINUTE);
     assert.deepEqual(s.removals, [
       [1, 'replaced'],
       [2, 'invalidated'],
@@ -80,7 +85,7 @@ const RULES: Record<string, (subject: Subject) => void> = {
     s.set('a', 1, 100);
     s.set('a', 2);
     s.clock.advance(IDLE / 2);
-    assert.equal(s.get('a')?.value, 2);
+    assert.equal(s.get('a'), 2);
   },
 };
 
@@ -92,11 +97,11 @@ export function localStoreContract(
     const clock = new ManualClock();
     const removals: Subject['removals'] = [];
     const store = await create(
-      { expireAfterAccess: IDLE, onRemoval: ({ value }, cause) => removals.push([value, cause]) },
+      { expireAfterAccess: IDLE, onRemoval: (value, cause) => removals.push([value, cause]) },
       clock,
     );
-    const set: Subject['set'] = (id, value, life = Infinity) => {
-      const entry = { value, expiresAt: clock.now() + life };
+    const set: Subject['set'] = (id, value, life = Infinity, mark = 0) => {
+      const entry = { value, expiresAt: clock.now() + life, mark };
       store.set(id, entry, clock.now());
       return entry;
     };

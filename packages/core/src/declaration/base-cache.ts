@@ -2,10 +2,12 @@ import { CacheweaveError } from '@cacheweave/config';
 import type { StoreTag } from '../contracts/store';
 import { Chain } from '../engine/chain';
 import type { Invalidation } from '../engine/invalidation';
+import { MISS } from '../engine/local-layer';
 import type { Region } from '../engine/region';
 import { isMutable, rowOf, type Address } from '../engine/slot';
+import { directWrite } from '../engine/stacks';
 import type { CacheStats } from '../engine/stats';
-import { Write } from '../engine/write';
+
 import { batchOf } from '../keys/batch';
 import { idMatcher } from '../keys/pattern';
 
@@ -37,7 +39,11 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
 
   /** The cached value, or `undefined`. */
   async get(key: K): Promise<V | undefined> {
-    return (await this.getAll([key])).values().next().value;
+    const { region, chain } = engineOf(this);
+    const address = region.address(key);
+    const value = hitOf(region, address);
+    if (value !== MISS) return value as V;
+    return region.isOpen ? ((await chain.find([[address]]))[0] as V | undefined) : undefined;
   }
 
   /** The cached values among `keys`, in the order asked. */
@@ -55,6 +61,8 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     const { region, chain } = engineOf(this);
     if (!region.isOpen) return load(key);
     const address = region.address(key);
+    const value = hitOf(region, address);
+    if (value !== MISS) return value as V;
     const isUnchanged = isMutable(key) ? () => region.address(key).id === address.id : undefined;
     return (await chain.read([address], () => load(key), isUnchanged)) as V;
   }
@@ -102,7 +110,10 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
       address: region.address(key),
       value,
     }));
-    const write = new Write([region]);
+    const write = directWrite(
+      [region],
+      puts.map(({ address }) => address.key),
+    );
     for (const { address, value } of new Map(puts.map((put) => [put.address.id, put])).values()) {
       const row = rowOf([region], [address]);
       write.put(row);
@@ -115,8 +126,9 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     return this.invalidateKeys([key]);
   }
 
-  invalidateKeys(keys: Iterable<K>): Promise<void> {
-    return invalidate(this, (region) => ({ ids: addressesOf(region, keys).map(({ id }) => id) }));
+  async invalidateKeys(keys: Iterable<K>): Promise<void> {
+    const given = batchOf(keys, `keys for ${engineOf(this).region.path}`);
+    await invalidate(this, (region) => ({ ids: given.map((key) => region.idOf(key)) }), given);
   }
 
   /** Invalidates every entry that has one of these tags, in a time that does not depend on how many there are. */
@@ -144,6 +156,11 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
 /** A cache whose stores come from its `layers` setting, so that they can differ by profile. */
 export abstract class LayeredCache<K, V> extends BaseCache<K, V> {}
 
+function hitOf({ layers }: Region, { id }: Address): unknown {
+  const top = layers[0];
+  return top?.kind === 'local' ? top.hit(id) : MISS;
+}
+
 function addressesOf(region: Region, keys: Iterable<unknown>): Address[] {
   return batchOf(keys, `keys for ${region.path}`).map((key) => region.address(key));
 }
@@ -154,9 +171,13 @@ function resultOf<K, V>(addresses: readonly Address[], values: readonly unknown[
   );
 }
 
-async function invalidate(cache: object, what: (region: Region) => Invalidation): Promise<void> {
+async function invalidate<K>(
+  cache: object,
+  what: (region: Region) => Invalidation,
+  keys?: readonly K[],
+): Promise<void> {
   const { region } = engineOf(cache);
-  const write = new Write([region]);
+  const write = directWrite([region], keys);
   write.invalidate(region, what(region));
   await write.apply();
 }

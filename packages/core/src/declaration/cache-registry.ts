@@ -1,6 +1,6 @@
 import { Component } from '@cacheweave/container';
 import { Regions } from '../engine/regions';
-import { Write } from '../engine/write';
+import { directWrite } from '../engine/stacks';
 import { batchOf } from '../keys/batch';
 
 /** All the caches that the application has created, for what concerns more than one. */
@@ -18,7 +18,7 @@ export class CacheRegistry {
     const given = batchOf(tags, 'tags');
     const regions = [...this.#regions.open].filter(({ hasTags }) => hasTags);
     if (regions.length === 0) return;
-    const write = new Write(regions);
+    const write = directWrite(regions);
     for (const region of regions) write.invalidate(region, region.byTags(given));
     await write.apply();
   }

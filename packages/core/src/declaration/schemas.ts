@@ -53,8 +53,19 @@ export const SETTING_NAMES: readonly string[] = Object.keys({ ...CACHE, ...EXPIR
 export type Section = Partial<z.output<z.ZodObject<typeof EXPIRY & typeof STORAGE & typeof CACHE>>> &
   Record<string, unknown>;
 
+let last: { stores: readonly StoreTag[]; schema: z.ZodType<Section> } | undefined;
+
 /** The schema of a cache's section, or of `cacheweave.defaults`. `ignored` are keys that are reported elsewhere. */
 export function sectionSchema(stores: readonly StoreTag[], ignored: readonly string[]): z.ZodType<Section> {
+  // Building a schema takes milliseconds, and most caches need the same one.
+  const isSame =
+    last?.stores.length === stores.length && last.stores.every((store, index) => store === stores[index]);
+  if (ignored.length > 0) return buildSchema(stores, ignored);
+  if (!last || !isSame) last = { stores, schema: buildSchema(stores, []) };
+  return last.schema;
+}
+
+function buildSchema(stores: readonly StoreTag[], ignored: readonly string[]): z.ZodType<Section> {
   const shape: Record<string, z.ZodType> = { ...CACHE, ...EXPIRY, ...STORAGE };
   for (const { layer, kind, settings } of stores) {
     Object.assign(shape, settings);

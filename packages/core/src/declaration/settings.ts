@@ -49,7 +49,7 @@ export function readSettings(
   );
   for (const layer of missing) reportMissingStore(layer, type, stores, context);
 
-  const schema = sectionSchema(only ? [...stores, only] : stores, missing);
+  const schema = sectionSchema(only && !stores.includes(only) ? [...stores, only] : stores, missing);
   const [defaults, own] = [context.read(DEFAULTS, schema), context.read(path, schema)];
   if (!defaults || !own || missing.length > 0) return undefined;
 

@@ -29,7 +29,11 @@ const cacheAspect = defineAspect<readonly Use[], Class<object>[]>({
     const uses = site.options.map((use, index): BoundUse => {
       const { key } = use.options;
       const { region } = engineOf(caches[index] as object);
-      return { ...use, region, keyOf: (self, args) => (key ? key.apply(self, args) : defaultKey(args)) };
+      return {
+        ...use,
+        region,
+        keyOf: key ? (self, args) => key.apply(self, args) : (_, args) => defaultKey(args),
+      };
     });
     const signature = {
       name: site.name,

@@ -23,7 +23,7 @@ export interface Use {
 export interface BoundUse extends Use {
   readonly region: Region;
   /** The key of one call. */
-  keyOf(self: unknown, args: unknown[]): unknown;
+  readonly keyOf: (self: unknown, args: unknown[]) => unknown;
 }
 
 export function isRead({ decorator }: Use): boolean {

@@ -8,7 +8,8 @@ import { handOut, keep } from '../values/isolation';
 import { discard, draft, fill, isConfirmed, keepLocally } from './drafting';
 import { Flight, TOO_SLOW, TRY_AGAIN, nextTurn, type Share } from './flight';
 import type { Region } from './region';
-import { search, type Lookup } from './search';
+import type { Sightings } from './read-batcher';
+import { landHit, search, type Lookup } from './search';
 import {
   isThenable,
   momentOf,
@@ -16,13 +17,17 @@ import {
   type Address,
   type Found,
   type Layer,
+  type Moment,
   type Row,
   type Slot,
 } from './slot';
 import { takeMark } from './write-log';
 
-/** Gets the rows that no layer had, and gives their values in the same order. */
-export type Loader = (rows: readonly Row[]) => Promise<unknown[]>;
+/** Gets the rows that no layer had. It gives their values in the same order; or, if it `isSingle`, the one value. */
+export interface Loader {
+  readonly isSingle: boolean;
+  readonly load: (rows: readonly Row[]) => unknown;
+}
 
 /** What a loader throws if its arguments no longer give the key. Those who shared its flight try again. */
 export const KEY_CHANGED = new Error('The arguments were changed while the call waited for the cache');
@@ -54,48 +59,59 @@ export class Chain {
    */
   read(addresses: readonly Address[], load: () => unknown, isUnchanged?: () => boolean): Promise<unknown> {
     const row = rowOf(this.regions, addresses);
-    let isLate = false;
-    const loader = async () => {
-      if (isLate && isUnchanged?.() === false) throw KEY_CHANGED;
-      return [await load()];
-    };
-    const result = this.whenCurrent(() => this.dispatch([row], loader)[0] as Promise<unknown>);
-    isLate = true;
-    if (!isUnchanged) return result;
-    return result.catch((error: unknown) => {
-      if (error !== KEY_CHANGED) throw error;
-      this.top.warn(
-        'KEY_CHANGED',
-        `${KEY_CHANGED.message}, so its result was not cached. Pass each call its own object.`,
-      );
-      return load();
-    });
+    const heartbeat = this.catchUp();
+    if (
+      isUnchanged &&
+      (heartbeat || this.arbiter >= 0 || this.top.flights.get((addresses[0] as Address).id))
+    ) {
+      return this.readUnlessChanged(row, load, isUnchanged, heartbeat);
+    }
+    const loader = { isSingle: true, load };
+    return heartbeat
+      ? heartbeat.then(() => this.dispatch(row, loader, nextTurn()))
+      : this.dispatch(row, loader, nextTurn());
   }
 
-  /** As `read`, for many keys and one loader. */
-  readAll(keys: readonly (readonly Address[])[], load: Loader): Promise<unknown[]> {
-    const rows = keys.map((addresses) => rowOf(this.regions, addresses));
-    return this.whenCurrent(() => Promise.all(this.dispatch(rows, load)));
+  /** As `read`, for many keys. `load` gives the values of the rows that it gets, in their order. */
+  async readAll(
+    keys: readonly (readonly Address[])[],
+    load: (rows: readonly Row[]) => Promise<unknown[]>,
+  ): Promise<unknown[]> {
+    const heartbeat = this.catchUp();
+    if (heartbeat) await heartbeat;
+    const [loader, arrival, began] = [{ isSingle: false, load }, nextTurn(), momentOf(this.top)];
+    const led: Flight[] = [];
+    const results = keys.map((addresses) => {
+      const row = rowOf(this.regions, addresses);
+      return (
+        this.answer(row, loader, arrival, began) ??
+        (led[led.push(new Flight(row, began, this.share)) - 1] as Flight).result
+      );
+    });
+    if (led.length > 0)
+      void (this.arbiter < 0 ? this.load(led, loader) : this.fly(led, loader, this.near, 1));
+    return Promise.all(results);
   }
 
   /** What the layers hold for these keys. It loads nothing, and waits for no load. */
-  find(keys: readonly (readonly Address[])[]): Promise<unknown[]> {
-    return this.whenCurrent(async () => {
-      const values: unknown[] = [];
-      const lookups = keys.flatMap((addresses, index): Lookup[] => {
-        const row = rowOf(this.regions, addresses);
-        const found = this.peek(row);
-        values[index] = found?.value;
-        return found ? [] : [{ row, land: (value) => (values[index] = value) }];
-      });
+  async find(keys: readonly (readonly Address[])[]): Promise<unknown[]> {
+    const heartbeat = this.catchUp();
+    if (heartbeat) await heartbeat;
+    const values: unknown[] = [];
+    const lookups = keys.flatMap((addresses, index): Lookup[] => {
+      const row = rowOf(this.regions, addresses);
+      const found = this.peek(row);
+      values[index] = found?.value;
+      return found ? [] : [{ row, land: (value) => (values[index] = value) }];
+    });
+    if (lookups.length > 0)
       await search(lookups, {
         began: momentOf(this.top),
         from: this.near,
         arbiter: undefined,
         mayWait: false,
       });
-      return values;
-    });
+    return values;
   }
 
   /**
@@ -117,7 +133,7 @@ export class Chain {
     }
     if (isThenable(value)) {
       const flight = new Flight(row, began, this.share);
-      void this.load([flight], async () => [await value]);
+      void this.load([flight], { isSingle: true, load: () => value });
       return flight.result;
     }
     this.count('loads', 1);
@@ -127,9 +143,31 @@ export class Chain {
   }
 
   /** After a pause of this process, one heartbeat is cheaper than distrusting all of its memory. */
-  private whenCurrent<T>(read: () => Promise<T>): Promise<T> {
-    const heartbeat = this.near > 0 ? this.top.peers.catchUp() : undefined;
-    return heartbeat ? heartbeat.then(read) : read();
+  private catchUp(): Promise<void> | undefined {
+    return this.near > 0 ? this.top.peers.catchUp() : undefined;
+  }
+
+  private async readUnlessChanged(
+    row: Row,
+    load: () => unknown,
+    isUnchanged: () => boolean,
+    heartbeat: Promise<void> | undefined,
+  ): Promise<unknown> {
+    const checked = () => {
+      if (!isUnchanged()) throw KEY_CHANGED;
+      return load();
+    };
+    try {
+      if (heartbeat) await heartbeat;
+      return await this.dispatch(row, { isSingle: true, load: checked }, nextTurn());
+    } catch (error) {
+      if (error !== KEY_CHANGED) throw error;
+      this.top.warn(
+        'KEY_CHANGED',
+        `${KEY_CHANGED.message}, so its result was not cached. Pass each call its own object.`,
+      );
+      return load();
+    }
   }
 
   private peek(row: Row, mayHit = true): Found | undefined {
@@ -147,59 +185,83 @@ export class Chain {
     return undefined;
   }
 
-  private dispatch(rows: readonly Row[], load: Loader, arrival = nextTurn()): Promise<unknown>[] {
+  private dispatch(row: Row, loader: Loader, arrival: number): Promise<unknown> {
     const began = momentOf(this.top);
-    const led: Flight[] = [];
-    const results = rows.map((row) => {
-      const found = this.peek(row);
-      if (found) return Promise.resolve(found.value);
-      const underWay = Flight.joinable(row, began.time);
-      // A method that reads its own key would wait for itself.
-      if (underWay?.isOnStack) return load([row]).then(([value]) => value);
-      if (underWay) return this.follow(underWay, row, load, arrival);
-      const flight = new Flight(row, began, this.share);
-      led.push(flight);
+    const answered = this.answer(row, loader, arrival, began);
+    if (answered) return answered;
+    const flight = new Flight(row, began, this.share);
+    const { layer, address } = row[this.near] ?? {};
+    if (layer?.kind !== 'shared' || !address) {
+      void this.load([flight], loader);
       return flight.result;
+    }
+    // The first step of `fly`, taken here so that a hit costs one continuation.
+    const { all, from } = layer.read([address.id], this.near > 0);
+    void all.then((sightings) => {
+      const seen = sightings[from];
+      return seen?.found
+        ? landHit(flight, seen.found, this.near, began)
+        : this.fly([flight], loader, this.near, 1, [seen]);
     });
-    if (led.length > 0) void (this.arbiter < 0 ? this.load(led, load) : this.fly(led, load, this.near, 1));
-    return results;
+    return flight.result;
   }
 
-  private async follow(flight: Flight, row: Row, load: Loader, arrival: number): Promise<unknown> {
-    const shared = await flight.follow(arrival).catch((error: unknown) => {
-      if (error === KEY_CHANGED) return TRY_AGAIN;
-      throw error;
-    });
+  /** The answer from memory or from a flight that is under way, if there is one. */
+  private answer(row: Row, loader: Loader, arrival: number, { time }: Moment): Promise<unknown> | undefined {
+    const found = this.peek(row);
+    if (found) return Promise.resolve(found.value);
+    const underWay = Flight.joinable(row, time);
+    if (!underWay?.isOnStack) return underWay && this.follow(underWay, row, loader, arrival);
+    // A method that reads its own key would wait for itself.
+    return (async () =>
+      loader.isSingle ? loader.load([row]) : ((await loader.load([row])) as unknown[])[0])();
+  }
+
+  private async follow(flight: Flight, row: Row, loader: Loader, arrival: number): Promise<unknown> {
+    let shared: unknown = TRY_AGAIN;
+    try {
+      shared = await flight.follow(arrival);
+    } catch (error) {
+      if (error !== KEY_CHANGED) throw error;
+    }
     if (shared !== TOO_SLOW && shared !== TRY_AGAIN) return shared;
-    const [value] = await Promise.all(this.dispatch([row], load, arrival));
+    const value = await this.dispatch(row, loader, arrival);
     if (shared === TOO_SLOW) flight.relieve(value);
     return value;
   }
 
   /** Keys that another process is loading are asked for again, apart: waiting for them with leases in hand could deadlock. */
-  private async fly(flights: readonly Flight[], load: Loader, from: number, pause: number): Promise<void> {
+  private async fly(
+    flights: readonly Flight[],
+    loader: Loader,
+    from: number,
+    pause: number,
+    seen?: Sightings,
+  ): Promise<void> {
     const { began } = flights[0] as Flight;
     const { clock, loadTimeout } = this.top;
     const mayWait = clock.now() - began.time < loadTimeout;
-    const { missed, waiting } = await search(flights, { began, from, arbiter: this.arbiter, mayWait });
+    const { missed, waiting } = await search(flights, { began, from, seen, arbiter: this.arbiter, mayWait });
     if (waiting.length > 0) {
-      clock.pace(pause, () => void this.fly(waiting, load, this.arbiter, Math.min(2 * pause, LONGEST_POLL)));
+      clock.pace(
+        pause,
+        () => void this.fly(waiting, loader, this.arbiter, Math.min(2 * pause, LONGEST_POLL)),
+      );
     }
-    if (missed.length > 0) await this.load(missed, load);
+    if (missed.length > 0) await this.load(missed, loader);
   }
 
-  private async load(flights: readonly Flight[], load: Loader): Promise<void> {
+  private async load(flights: readonly Flight[], loader: Loader): Promise<void> {
     const { began } = flights[0] as Flight;
     const rows = flights.map(({ row }) => row);
     this.count('loads', rows.length);
     try {
-      for (const flight of flights) Object.assign(flight, { readAt: nextTurn(), isOnStack: true });
-      const loading = load(rows);
-      for (const flight of flights) flight.isOnStack = false;
-      const values = await loading;
-      rows.forEach((row, index) => draft(row, values[index]));
-      await fill(rows, began, false);
-      flights.forEach((flight, index) => flight.land(values[index], isConfirmed(flight.row)));
+      const loaded = await Flight.read(flights, () => loader.load(rows));
+      const values = loader.isSingle ? [loaded] : (loaded as unknown[]);
+      for (let i = 0; i < rows.length; i++) draft(rows[i] as Row, values[i]);
+      if (this.arbiter >= 0) await fill(rows, began, false);
+      else for (const row of rows) keepLocally(row, began, false);
+      for (let i = 0; i < rows.length; i++) flights[i]?.land(values[i], isConfirmed(rows[i] as Row));
     } catch (error) {
       if (error !== KEY_CHANGED) this.count('loadFailures', rows.length);
       rows.forEach(discard);

@@ -1,21 +1,26 @@
 import { reasonOf } from '../reporter';
 import { lifetimeOf } from './expiry';
-import type { Description, Region } from './region';
+import type { Description } from './region';
 import type { SharedLayer } from './shared-layer';
-import type { LocalDraft, Moment, Row, Slot } from './slot';
+import { NO_TAGS, type LocalDraft, type Moment, type Row, type Slot } from './slot';
 
 /**
  * Gives each slot the value in its layer's form, at once, so that later changes to the value cannot get in.
  * No layer keeps it longer than one below does, nor past `limit`. If one cannot hold it, none does.
  */
 export function draft(row: Row, value: unknown, limit = Infinity): void {
-  let about: (Description & { region: Region; isVetoed?: boolean }) | undefined;
-  for (const slot of row.toReversed()) {
+  let about: Description | undefined;
+  let isVetoed: boolean | undefined;
+  for (let depth = row.length - 1; depth >= 0; depth--) {
+    const slot = row[depth] as Slot;
     const { region, layer, address } = slot;
     try {
-      if (about?.region !== region) about = { ...region.describe(address.key, value), region };
+      if (!about || row[depth + 1]?.region !== region) {
+        about = region.describe(address.key, value);
+        isVetoed = undefined;
+      }
       const life = lifetimeOf(layer.expiry, value, about.lifetime);
-      if (life === 0 || (about.isVetoed ??= Boolean(address.unless?.(value)))) continue;
+      if (life === 0 || (isVetoed ??= Boolean(address.unless?.(value)))) continue;
       const now = region.clock.now();
       const deadline = Math.min(now + life, limit);
       limit = layer.kind === 'local' ? deadline : Math.min(deadline, now + layer.expiry.expireAfterAccess);
@@ -76,15 +81,13 @@ export async function fill(rows: readonly Row[], began: Moment, isCopy: boolean)
  */
 export function keepLocally(row: Row, began: Moment, isVouched: boolean): Slot[] {
   const isOvertaken = row.some(({ region, address, draft }) =>
-    region.log.hasWriteSince(address.id, draft?.tags ?? [], began.mark),
+    region.log.hasWriteSince(address.id, draft?.tags ?? NO_TAGS, began.mark),
   );
   return row.filter(({ layer, region, address, draft }) => {
     if (layer.kind !== 'local') return false;
     if (!draft || !region.isOpen || (region.isStrict && !isVouched)) return true;
-    const [ours, theirs] = [
-      draft.version,
-      draft.version === undefined ? undefined : layer.versionOf(address.id),
-    ];
+    const ours = draft.version;
+    const theirs = ours === undefined ? undefined : layer.versionOf(address.id);
     const order =
       ours === undefined || theirs === undefined ? 0 : Number(ours > theirs) - Number(ours < theirs);
     if (order < 0) return false;

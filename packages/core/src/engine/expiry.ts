@@ -15,6 +15,6 @@ export interface Expiry {
 export function lifetimeOf(expiry: Expiry, value: unknown, ownLifetime: number | undefined): number {
   const { expireAfterWrite, expireMissingAfter, ceiling, jitter } = expiry;
   const life = Math.min(isNothing(value) ? expireMissingAfter : (ownLifetime ?? expireAfterWrite), ceiling);
-  if (life === Infinity) return life;
+  if (life === Infinity || jitter.share + jitter.millis === 0) return life;
   return life - Math.random() * (life * jitter.share + Math.min(jitter.millis, life / 2));
 }

@@ -21,7 +21,7 @@ export class Fence {
   private cancelTimer: (() => void) | undefined;
 
   /** `changes` are those of the strict caches, top first; there is at least one. */
-  constructor(changes: ReadonlyMap<Region, Invalidation>) {
+  constructor(private readonly changes: ReadonlyMap<Region, Invalidation>) {
     this.posts = [...changes]
       .flatMap(([{ layers }, change]) =>
         layers.flatMap((layer) => (layer.kind === 'shared' ? { layer, change } : [])),
@@ -51,12 +51,20 @@ export class Fence {
   private renewSoon(): void {
     this.cancelTimer = this.region.clock.pace(this.ttl / RENEWALS_PER_HOLD, () => {
       this.renewSoon();
-      void this.hold(this.ttl);
+      void this.renew();
     });
   }
 
+  /** A hold that was lost has been taken again, but the key may have been cached meanwhile. */
+  private async renew(): Promise<void> {
+    if (await this.hold(this.ttl)) return;
+    for (const { layer, change } of this.posts) await layer.invalidate(change);
+    for (const [region, change] of this.changes) region.forget(change);
+    await this.region.peers.announce(this.changes, false);
+  }
+
   /** A renewal takes a lost hold again, so the fence is in doubt until its answer is in. */
-  private async hold(ttl: number): Promise<void> {
+  private async hold(ttl: number): Promise<boolean> {
     const answers = Promise.all(
       this.posts.map(({ layer, change }) => layer.hold(change, { holder: this.holder, ttl })),
     );
@@ -64,5 +72,6 @@ export class Fence {
       ([, held]) => void (this.isIntact &&= held.every(Boolean)),
     );
     await this.answered;
+    return (await answers).every(Boolean);
   }
 }

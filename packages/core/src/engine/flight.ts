@@ -1,8 +1,6 @@
 import type { Region } from './region';
 import type { Moment, Row, Slot } from './slot';
 
-const MAX_FLIGHTS = 100_000;
-
 /** What a follower gets when the flight cannot answer for it, and when it has waited long enough. */
 export const TRY_AGAIN = Symbol('try again');
 export const TOO_SLOW = Symbol('too slow');
@@ -25,6 +23,8 @@ interface Follower extends Waiter {
   readonly isVouched: boolean;
 }
 
+const NOBODY: readonly Follower[] = [];
+
 /** Makes each follower's value from the leader's. */
 export type Share = (value: unknown) => () => unknown;
 
@@ -32,14 +32,14 @@ export type Share = (value: unknown) => () => unknown;
 export class Flight {
   readonly result: Promise<unknown>;
   /** Whoever called before this turn called before the flight's value was read. */
-  readAt = nextTurn();
+  private readAt = nextTurn();
   /** Its method is running at this very moment, so a caller of the key is the method itself. */
   isOnStack = false;
   private leader!: Waiter;
-  private followers: Follower[] = [];
+  private followers: Follower[] | undefined;
   private cancelTimer: (() => void) | undefined;
   private readonly region: Region;
-  private readonly id: string;
+  readonly id: string;
 
   constructor(
     readonly row: Row,
@@ -51,9 +51,7 @@ export class Flight {
       region: this.region,
       address: { id: this.id },
     } = row[0] as Slot);
-    // Loads that never end would otherwise pile up. Forgetting a flight only keeps others from joining it.
-    if (this.region.flights.size >= MAX_FLIGHTS) this.region.flights.clear();
-    this.region.flights.set(this.id, this);
+    this.region.flights.add(this);
   }
 
   /** The flight that a caller of this row may wait for: one that no write is known to have overtaken. */
@@ -66,6 +64,19 @@ export class Flight {
       return undefined;
     const isWritten = (slot: Slot) => slot.region.log.hasWriteSince(slot.address.id, undefined, mark);
     return row.some(isWritten) || flight.row.some(isWritten) ? undefined : flight;
+  }
+
+  /** Runs the method for some flights. */
+  static read(flights: readonly Flight[], method: () => unknown): unknown {
+    for (const flight of flights) {
+      flight.readAt = nextTurn();
+      flight.isOnStack = true;
+    }
+    try {
+      return method();
+    } finally {
+      for (const flight of flights) flight.isOnStack = false;
+    }
   }
 
   /** Settles as the flight does, or gives `TRY_AGAIN`, or `TOO_SLOW` once the flight is `loadTimeout` old. */
@@ -83,7 +94,9 @@ export class Flight {
       keepAlive: region.loadTimeout < Infinity,
     });
     const isVouched = region.vouchesFor(this.began.time, now);
-    return new Promise((resolve, reject) => this.followers.push({ resolve, reject, arrival, isVouched }));
+    return new Promise((resolve, reject) =>
+      (this.followers ??= []).push({ resolve, reject, arrival, isVouched }),
+    );
   }
 
   /**
@@ -92,8 +105,9 @@ export class Flight {
    */
   land(value: unknown, isConfirmed: boolean): void {
     const followers = this.close();
-    const next = followers.length > 0 ? this.share(value) : () => value;
     this.leader.resolve(value);
+    if (followers.length === 0) return;
+    const next = this.share(value);
     for (const follower of followers) {
       const mayHave =
         !this.region.isStrict || follower.arrival < this.readAt || (isConfirmed && follower.isVouched);
@@ -111,9 +125,11 @@ export class Flight {
     for (const waiter of [this.leader, ...this.close()]) waiter.reject(error);
   }
 
-  private close(): Follower[] {
+  private close(): readonly Follower[] {
     this.cancelTimer?.();
-    if (this.region.flights.get(this.id) === this) this.region.flights.delete(this.id);
-    return this.followers.splice(0);
+    this.region.flights.remove(this);
+    const followers = this.followers ?? NOBODY;
+    this.followers = undefined;
+    return followers;
   }
 }

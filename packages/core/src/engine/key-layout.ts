@@ -1,6 +1,8 @@
 /** Escaped in a stored key: what UTF-8 would merge, what a terminal would act on, and the escape itself. */
 const UNSAFE = /[%\p{Cc}\p{Cs}]/gu;
 
+const PLAIN = /^[ -$&-~]*$/;
+
 /** On a sharded store the generation has this many markers, so that no key is read by every read. */
 const STRIPES = 64;
 
@@ -35,7 +37,7 @@ export class KeyLayout {
   }
 
   entry(id: string): string {
-    return this.prefix + id.replace(UNSAFE, escapeUnit);
+    return this.prefix + (PLAIN.test(id) ? id : id.replace(UNSAFE, escapeUnit));
   }
 
   generationOf(id: string): string {
@@ -44,6 +46,12 @@ export class KeyLayout {
     if (generations.length > 1)
       for (let i = 0; i < id.length; i++) hash = (Math.imul(hash, 31) + id.charCodeAt(i)) >>> 0;
     return generations[hash % generations.length] as string;
+  }
+
+  generationsOf(ids: readonly string[]): readonly string[] {
+    return this.generations.length === 1 && ids.length > 0
+      ? this.generations
+      : [...new Set(ids.map((id) => this.generationOf(id)))];
   }
 
   /** Held during a strict write to the key. */

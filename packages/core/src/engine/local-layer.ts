@@ -1,28 +1,41 @@
-import type { LocalEntry, LocalStore } from '../contracts/local-store';
+/*
+ * A layer in this process's memory. Most values are stored bare, and for them a hit is a clock read, the store's
+ * lookup and two comparisons. A value that needs more said about it is wrapped in a Copy, and from the first of
+ * those, or the first pattern, the layer looks at each hit more closely.
+ */
+import type { LocalStore } from '../contracts/local-store';
 import { handOut, keep, type Kept } from '../values/isolation';
 import type { Expiry } from './expiry';
 import type { Invalidation } from './invalidation';
 import type { Region } from './region';
-import type { Address, Found, LocalDraft, Moment, Version } from './slot';
+import { NO_TAGS, type Address, type Found, type LocalDraft, type Moment, type Version } from './slot';
 import type { LayerStats } from './stats';
 import { takeMark } from './write-log';
 
-export interface Copy extends LocalEntry, Kept {
-  /** Only where one of the cache's functions will ask for it: a key may be large. */
-  readonly key: unknown;
-  readonly tags: readonly string[];
-  readonly version: Version | undefined;
-  /** When the value was last known to be right. */
-  readonly since: number;
-  /** No tag or pattern has invalidated it up to here. */
-  mark: number;
+/** What `hit` gives instead of a value. */
+export const MISS = Symbol('miss');
+
+export class Copy implements Kept {
+  constructor(
+    readonly value: unknown,
+    readonly revive: Kept['revive'],
+    /** Only where one of the cache's functions will ask for it: a key may be large. */
+    readonly key: unknown,
+    readonly tags: readonly string[],
+    readonly version: Version | undefined,
+    /** When the value was last known to be right. */
+    readonly since: number,
+    /** No tag or pattern has invalidated it up to here. */
+    public mark: number,
+  ) {}
 }
 
-/** A layer in this process's memory. It answers only what the process can vouch for. */
 export class LocalLayer {
   readonly kind = 'local';
   private hits = 0;
   private misses = 0;
+  private hasCopies = false;
+  private hasPatterns = false;
 
   constructor(
     readonly name: string,
@@ -31,45 +44,66 @@ export class LocalLayer {
     private readonly region: Region,
   ) {}
 
+  /** The value, if the process can vouch for it. A miss is not counted: the caller goes on to `read`. */
+  hit(id: string): unknown {
+    const { region } = this;
+    const now = region.clock.now();
+    const stored = this.store.get(id, now);
+    if (stored === undefined) return MISS;
+    const value =
+      this.hasCopies || this.hasPatterns
+        ? this.inspect(id, stored, now)
+        : now < region.lease.until
+          ? stored
+          : MISS;
+    if (value !== MISS) this.hits++;
+    return value;
+  }
+
   read(id: string, mayHit = true): Found | undefined {
-    const copy = mayHit ? this.copyOf(id) : undefined;
-    const found = copy && this.open(copy);
-    if (found) this.hits++;
-    else this.misses++;
-    return found;
+    const value = mayHit ? this.hit(id) : MISS;
+    if (value === MISS) return void this.misses++;
+    const entry = this.store.peek(id);
+    return {
+      value,
+      expiresAt: entry?.expiresAt ?? 0,
+      since: entry?.value instanceof Copy ? entry.value.since : undefined,
+    };
   }
 
   versionOf(id: string): Version | undefined {
-    return this.copyOf(id)?.version;
+    const now = this.region.clock.now();
+    const stored = this.store.get(id, now);
+    return stored instanceof Copy && this.isCurrent(id, stored, now) ? stored.version : undefined;
   }
 
   formOf(value: unknown): Kept {
     return keep(value, this.store.isolation, this.region.codec);
   }
 
-  write(
-    { id, key }: Address,
-    { form: { value, revive }, tags, version, expiresAt }: LocalDraft,
-    { time, mark }: Moment,
-  ): void {
-    const { keepsKeys, clock } = this.region;
-    const copy: Copy = {
-      value,
-      revive,
-      expiresAt,
-      key: keepsKeys ? key : undefined,
-      tags,
-      version,
-      since: time,
-      mark,
-    };
-    this.store.set(id, copy, clock.now());
+  write({ id, key }: Address, { form, tags, version, expiresAt }: LocalDraft, { time, mark }: Moment): void {
+    const { keepsKeys, clock, lease } = this.region;
+    const now = clock.now();
+    let { value } = form;
+    if (
+      value === undefined ||
+      form.revive ||
+      keepsKeys ||
+      tags.length > 0 ||
+      version !== undefined ||
+      now >= lease.until
+    ) {
+      value = new Copy(value, form.revive, keepsKeys ? key : undefined, tags, version, time, mark);
+      this.hasCopies = true;
+    }
+    this.store.set(id, { value, expiresAt, mark: this.hasPatterns ? mark : 0 }, now);
   }
 
   /** Tags and patterns cost nothing here: the write log knows them, and each hit asks it. */
-  invalidate({ all, ids = [] }: Invalidation): void {
+  invalidate({ all, ids, patterns }: Invalidation): void {
     if (all) this.store.clear();
-    for (const id of ids) this.store.delete(id);
+    if (ids) for (const id of ids) this.store.delete(id);
+    if (patterns?.length) this.hasPatterns = true;
   }
 
   stats(): LayerStats {
@@ -77,22 +111,35 @@ export class LocalLayer {
     return { hits, misses, errors: 0, size: store.size, evictions: store.evictions };
   }
 
-  private copyOf(id: string): Copy | undefined {
-    const { region, store } = this;
-    const now = region.clock.now();
-    const copy = store.get(id, now) as Copy | undefined;
-    if (!copy || !region.vouchesFor(copy.since, now)) return undefined;
-    if (region.log.latestWide <= copy.mark) return copy;
-    if (region.log.hasWideWriteSince(id, copy.tags, copy.mark)) return void store.delete(id);
-    copy.mark = takeMark();
-    return copy;
+  private inspect(id: string, stored: unknown, now: number): unknown {
+    if (stored instanceof Copy) return this.isCurrent(id, stored, now) ? this.open(stored) : MISS;
+    if (now >= this.region.lease.until) return MISS;
+    return this.hasPatterns && this.dropIfInvalidated(id, NO_TAGS, this.store.peek(id)?.mark ?? 0)
+      ? MISS
+      : stored;
   }
 
-  private open(copy: Copy): Found | undefined {
+  private isCurrent(id: string, copy: Copy, now: number): boolean {
+    const { region } = this;
+    if (!region.vouchesFor(copy.since, now)) return false;
+    if (region.log.latestWide <= copy.mark) return true;
+    if (this.dropIfInvalidated(id, copy.tags, copy.mark)) return false;
+    copy.mark = takeMark();
+    return true;
+  }
+
+  private dropIfInvalidated(id: string, tags: readonly string[], mark: number): boolean {
+    const isInvalidated = this.region.log.hasWideWriteSince(id, tags, mark);
+    if (isInvalidated) this.store.delete(id);
+    return isInvalidated;
+  }
+
+  private open(copy: Copy): unknown {
     try {
-      return { value: handOut(copy), expiresAt: copy.expiresAt, since: copy.since };
+      return handOut(copy);
     } catch {
-      return this.region.reportUnreadable(this.name);
+      this.region.reportUnreadable(this.name);
+      return MISS;
     }
   }
 }

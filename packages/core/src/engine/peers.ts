@@ -9,6 +9,7 @@ import { Component, optional } from '@cacheweave/container';
 import { randomUUID } from 'node:crypto';
 import { Clock } from '../clock';
 import { Backplane, type BackplaneSession } from '../contracts/backplane';
+import type { Consistency } from '../contracts/store';
 import { GlobalSettings } from '../declaration/global-settings';
 import { Reporter, reasonOf } from '../reporter';
 import { isEmpty, type Invalidation } from './invalidation';
@@ -26,8 +27,10 @@ const LEASE_MARGIN = 1.1;
 export class Peers {
   readonly maxStaleness: number;
   /** Until the backplane is in use there are no others, and memory is always right. */
-  trustedUntil = Infinity;
-  enrolledUntil = Infinity;
+  readonly leases: Record<Consistency, { until: number }> = {
+    bounded: { until: Infinity },
+    strict: { until: Infinity },
+  };
   isLinked = false;
   private readonly id = randomUUID();
   private session: BackplaneSession | undefined;
@@ -85,7 +88,8 @@ export class Peers {
 
   /** Returns a heartbeat to wait for if the lease has lapsed although the link is not known to be at fault. */
   catchUp(): Promise<void> | undefined {
-    const hasLapsed = () => this.isHealthy && this.clock.now() >= this.trustedUntil;
+    if (!this.isHealthy) return undefined;
+    const hasLapsed = () => this.isHealthy && this.clock.now() >= this.leases.bounded.until;
     // A heartbeat that was already on its way may be too old to renew the lease.
     return hasLapsed() ? this.beat().then(() => (hasLapsed() ? this.beat() : undefined)) : undefined;
   }
@@ -103,7 +107,7 @@ export class Peers {
       const rollCall = new RollCall(this.clock);
       rollCall.answer(this.id);
       this.calls.set(call, rollCall);
-      await rollCall.wait(await this.session.callRoll(writeMessage({ ...message, call })), this.lease);
+      await rollCall.wait(await this.session.callRoll(writeMessage({ ...message, call })), this.leaseTime);
       return true;
     } catch (error) {
       this.reportFailure(error);
@@ -113,7 +117,7 @@ export class Peers {
     }
   }
 
-  private get lease(): number {
+  private get leaseTime(): number {
     return Math.ceil(this.maxStaleness * LEASE_MARGIN);
   }
 
@@ -139,7 +143,7 @@ export class Peers {
   }
 
   private onGap(): void {
-    this.trustedUntil = this.enrolledUntil = -Infinity;
+    this.leases.bounded.until = this.leases.strict.until = -Infinity;
     this.isHealthy = false;
     this.regions.forgetAll();
     this.beatAfter(0);
@@ -161,11 +165,11 @@ export class Peers {
     const { session, needsRoll } = this;
     const until = this.clock.now() + this.maxStaleness;
     try {
-      await session?.sync(needsRoll ? this.lease : 0);
+      await session?.sync(needsRoll ? this.leaseTime : 0);
       this.isHealthy = session !== undefined;
       if (!session) return;
-      this.trustedUntil = until;
-      if (needsRoll) this.enrolledUntil = until;
+      this.leases.bounded.until = until;
+      if (needsRoll) this.leases.strict.until = until;
     } catch (error) {
       this.isHealthy = false;
       if (this.session) this.reportFailure(error);

@@ -5,6 +5,8 @@ import type { SharedReader } from './shared-reader';
 
 const FIRST_DELAY = 1000;
 const INTERVAL = 60_000;
+/** A large cache is swept less often, so that sweeping takes a fiftieth of the time at most. */
+const REST_PER_WORK = 50;
 const MAX_TAGS_TRACKED = 200_000;
 /** Entries are read whole, so few at a time. */
 const PAGE = 100;
@@ -34,9 +36,10 @@ export class Reclaimer {
       this.isBusy = this.isWanted && region.isOpen;
       if (!this.isBusy) return;
       this.isWanted = false;
+      const began = region.clock.now();
       void this.sweep()
         .catch(() => (this.isWanted = true))
-        .then(() => this.runAfter(INTERVAL));
+        .then(() => this.runAfter(Math.max(INTERVAL, REST_PER_WORK * (region.clock.now() - began))));
     });
   }
 

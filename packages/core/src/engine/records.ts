@@ -35,7 +35,7 @@ export class Records {
   }
 
   ensureGenerations(ids: readonly string[]): StoreChange[] {
-    return [...new Set(ids.map((id) => this.keys.generationOf(id)))].map((key) => this.ensure(key, Infinity));
+    return this.keys.generationsOf(ids).map((key) => this.ensure(key, Infinity));
   }
 
   /** Applies the batches in order, and returns the stamp that each key was left with. */

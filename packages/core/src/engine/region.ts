@@ -6,16 +6,16 @@ import { idOf } from '../keys/key-id';
 import type { Reporter } from '../reporter';
 import type { BoundCodec } from '../values/codec';
 import type { Backlog } from './backlog';
-import type { Flight } from './flight';
+import { Flights } from './flights';
 import type { Invalidation } from './invalidation';
 import type { Peers } from './peers';
-import { isNothing, type Address, type Layer, type Version } from './slot';
+import { NO_TAGS, isNothing, type Address, type Layer, type Version } from './slot';
 import type { CacheStats } from './stats';
 import { WriteLog } from './write-log';
 
 const MAX_TAGS_PER_ENTRY = 1000;
 const LONGEST_WAIT_FOR_WRITES = 5000;
-const NO_TAGS: readonly string[] = [];
+
 /** A cached "not found" has no value to take tags from, so every invalidation by tag drops it. */
 const NOTHING_TAG = '~!nothing';
 
@@ -56,16 +56,19 @@ export class Region {
   readonly clock: Clock;
   readonly peers: Peers;
   readonly backlog: Backlog;
+  /** Until when this process knows that it has heard of every write. */
+  readonly lease: { readonly until: number };
   readonly hasTags: boolean;
   readonly hasVersions: boolean;
   /** Top first. A cache that is not enabled has none. */
   readonly layers: Layer[] = [];
   readonly log = new WriteLog();
-  readonly flights = new Map<string, Flight>();
+  readonly flights = new Flights();
   /** The writes under way, each of which resolves when it is done. */
   readonly writes = new Set<Promise<void>>();
   readonly counts = { joined: 0, loads: 0, loadFailures: 0, unstorable: 0 };
   isOpen = false;
+  private readonly keyMapper: RegionParts['keyMapper'];
 
   constructor(private readonly parts: RegionParts) {
     this.path = parts.path;
@@ -77,6 +80,8 @@ export class Region {
     this.clock = parts.clock;
     this.peers = parts.peers;
     this.backlog = parts.backlog;
+    this.lease = parts.peers.leases[parts.consistency];
+    this.keyMapper = parts.keyMapper;
     this.hasTags = parts.tags !== undefined;
     this.hasVersions = parts.version !== undefined;
   }
@@ -112,14 +117,18 @@ export class Region {
 
   /** Whether a value that was right at `since` may be served at `now`, as far as other processes go. */
   vouchesFor(since: number, now: number): boolean {
-    const { peers } = this;
-    if (this.consistency === 'strict') return now < peers.enrolledUntil;
-    return now < peers.trustedUntil || now - since < peers.maxStaleness;
+    return (
+      now < this.lease.until || (this.consistency === 'bounded' && now - since < this.peers.maxStaleness)
+    );
+  }
+
+  idOf(key: unknown): string {
+    const { keyMapper } = this;
+    return idOf(keyMapper ? keyMapper(key) : key, this.path);
   }
 
   address(key: unknown, unless?: Address['unless']): Address {
-    const { keyMapper } = this.parts;
-    return { key, id: idOf(keyMapper ? keyMapper(key) : key, this.path), unless };
+    return { key, id: this.idOf(key), unless };
   }
 
   /** The cache's functions are not asked about `null` and `undefined`: they are typed for values. */

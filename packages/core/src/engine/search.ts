@@ -1,4 +1,5 @@
-import { draft, fill } from './drafting';
+import { draft, fill, keepLocally } from './drafting';
+import type { Sightings } from './read-batcher';
 import type { SharedLayer } from './shared-layer';
 import type { Sighting } from './shared-reader';
 import type { Found, Moment, Row, Slot } from './slot';
@@ -11,15 +12,16 @@ export interface Lookup {
 
 export interface SearchPlan {
   readonly began: Moment;
-  /** The depth of the first layer to ask. */
+  /** The depth of the first layer to ask, and what it answered if it has been asked already. */
   readonly from: number;
+  readonly seen?: Sightings | undefined;
   /** The depth of the layer that decides which process loads; none if nothing will be loaded. */
   readonly arbiter: number | undefined;
   readonly mayWait: boolean;
 }
 
 /**
- * Asks the layers in turn, fills those above a hit and lands it. What none had is `missed`, and has the tickets
+ * Asks the shared layers in turn, fills those above a hit and lands it. What none had is `missed`, and has the tickets
  * for storing its load, or is `waiting` because another process is loading it.
  */
 export async function search<L extends Lookup>(
@@ -30,53 +32,47 @@ export async function search<L extends Lookup>(
   const depths = lookups[0]?.row.length ?? 0;
   for (let depth = plan.from; depth < depths && open.length > 0; depth++) {
     const slots = open.map(({ row }) => row[depth] as Slot);
-    const { layer } = slots[0] as Slot;
+    const layer = slots[0]?.layer as SharedLayer;
     const ids = slots.map(({ address }) => address.id);
-    // One who waits needs the time left too: it shows whether the other's lease is still being renewed.
-    const withExpiry = depth > 0 || slots.some(({ waitedFor }) => waitedFor);
-    const sightings = layer.kind === 'shared' ? await layer.read(ids, withExpiry) : [];
-    const found = ids.map((id, index) => (layer.kind === 'local' ? layer.read(id) : sightings[index]?.found));
-    const landing = landHits(open, found, depth, plan.began);
-    const stays =
-      layer.kind === 'shared' ? await takeTickets(layer, slots, sightings, depth, depths, plan) : [];
-    await landing;
-    const isWaiting = new Set(stays);
+    let sightings = depth === plan.from ? plan.seen : undefined;
+    if (!sightings) {
+      // One who waits needs the time left too: it shows whether the other's lease is still being renewed.
+      const { all, from } = layer.read(ids, depth > 0 || slots.some(({ waitedFor }) => waitedFor));
+      sightings = (await all).slice(from, from + ids.length);
+    }
+    const found = ids.map((_, index) => sightings[index]?.found);
+    const landing = open.flatMap(
+      (lookup, index) => (found[index] && landHit(lookup, found[index], depth, plan.began)) ?? [],
+    );
+    const isWaiting = new Set(await takeTickets(layer, slots, sightings, depth, depths, plan));
+    await Promise.all(landing);
     waiting = [...waiting, ...open.filter(({ row }) => isWaiting.has(row[depth] as Slot))];
     open = open.filter(({ row }, index) => !found[index] && !isWaiting.has(row[depth] as Slot));
-    if (layer.kind === 'shared') layer.counts.misses += open.length;
+    layer.counts.misses += open.length;
   }
   return { missed: open, waiting };
 }
 
-async function landHits(
-  lookups: readonly Lookup[],
-  found: readonly (Found | undefined)[],
-  depth: number,
-  began: Moment,
-): Promise<void> {
-  const hits = lookups.flatMap((lookup, index) => {
-    const hit = found[index];
-    return hit ? { lookup, hit, above: lookup.row.slice(0, depth) } : [];
-  });
-  const layer = lookups[0]?.row[depth]?.layer;
-  if (layer?.kind === 'shared') layer.counts.hits += hits.length;
-  if (depth > 0 && hits.length > 0) {
-    for (const { above, hit } of hits) draft(above, hit.value, hit.expiresAt);
-    const time = hits.reduce((oldest, { hit }) => Math.min(oldest, hit.since ?? oldest), began.time);
-    await fill(
-      hits.map(({ above }) => above),
-      { ...began, time },
-      true,
-    );
+/** Copies a hit into the layers above it, and then lands it. Gives a promise only if one of those is shared. */
+export function landHit(lookup: Lookup, hit: Found, depth: number, began: Moment): Promise<void> | undefined {
+  (lookup.row[depth]?.layer as SharedLayer).counts.hits++;
+  if (depth > 0) {
+    const above = lookup.row.slice(0, depth);
+
+    draft(above, hit.value, hit.expiresAt);
+    if (above.some((slot) => slot.layer.kind === 'shared'))
+      return fill([above], began, true).then(() => lookup.land(hit.value, true));
+    keepLocally(above, began, true);
   }
-  for (const { lookup, hit } of hits) lookup.land(hit.value, true);
+  lookup.land(hit.value, true);
+  return undefined;
 }
 
 /** Returns the slots that should wait. */
 async function takeTickets(
   layer: SharedLayer,
   slots: readonly Slot[],
-  sightings: readonly (Sighting | undefined)[],
+  sightings: Sightings,
   depth: number,
   depths: number,
   plan: SearchPlan,

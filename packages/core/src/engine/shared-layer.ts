@@ -3,6 +3,7 @@ import type { SharedStore, StoreChange } from '../contracts/shared-store';
 import { reasonOf } from '../reporter';
 import type { Expiry } from './expiry';
 import { isWide, type Invalidation, type InvalidationSet } from './invalidation';
+import { ReadBatcher, type Share, type Sightings } from './read-batcher';
 import { Reclaimer } from './reclaimer';
 import { isKind } from './record';
 import { Records, type SharedSettings } from './records';
@@ -31,6 +32,7 @@ export class SharedLayer {
   private readonly writer: SharedWriter;
   private readonly tickets: Tickets;
   private readonly reclaimer: Reclaimer;
+  private readonly batcher = new ReadBatcher((ids, withExpiry) => this.readNow(ids, withExpiry));
   private hasImmortals: boolean;
 
   constructor(
@@ -47,13 +49,12 @@ export class SharedLayer {
     this.hasImmortals = this.expiry.expireAfterWrite === Infinity;
   }
 
-  /** Gives nothing for a key that the store could not be asked about, or is not trusted with. */
-  async read(ids: readonly string[], withExpiry: boolean): Promise<(Sighting | undefined)[]> {
-    const isTrusted = ids.map((id) => this.trusts(id));
-    const sightings = isTrusted.includes(true)
-      ? await this.attempt(this.reader.read(ids, withExpiry))
-      : undefined;
-    return ids.map((_, index) => (isTrusted[index] ? sightings?.[index] : undefined));
+  /** Gives no sighting for a key that the store could not be asked about, or is not trusted with. */
+  read(ids: readonly string[], withExpiry: boolean): Share {
+    // On a sharded store, one server that is down would fail everyone's batch.
+    return this.records.store.isSharded
+      ? { all: this.readNow(ids, withExpiry), from: 0 }
+      : this.batcher.add(ids, withExpiry);
   }
 
   /** Gives each slot a ticket, if the store does. `ids` has a gap where a key is not known yet. */
@@ -88,6 +89,8 @@ export class SharedLayer {
 
   formOf(value: unknown, deadline: number): Body {
     this.hasImmortals ||= deadline === Infinity;
+    // The markers of its tags will not expire either, although it may be replaced, or go for want of reads.
+    if (deadline === Infinity && this.region.hasTags) this.reclaimer.request();
     if (isNothing(value))
       return { kind: value === null ? 'null' : 'undefined', bytes: Buffer.alloc(0), deadline };
     const bytes = this.region.codec.encode(value);
@@ -142,6 +145,15 @@ export class SharedLayer {
 
   stats(): LayerStats {
     return { ...this.counts };
+  }
+
+  private async readNow(ids: readonly string[], withExpiry: boolean): Promise<Sightings> {
+    const isTrusted = this.debts.size > 0 ? ids.map((id) => this.trusts(id)) : undefined;
+    if (isTrusted && !isTrusted.includes(true)) return [];
+    const sightings = (await this.attempt(this.reader.read(ids, withExpiry))) ?? [];
+    return isTrusted
+      ? sightings.map((sighting, index) => (isTrusted[index] ? sighting : undefined))
+      : sightings;
   }
 
   private trusts(id: string): boolean {

@@ -44,14 +44,15 @@ export class SharedReader {
 
   async inspect(ids: readonly string[], ttl: boolean): Promise<Inspected[]> {
     const { keys, store } = this.records;
-    const generationKeys = [...new Set(ids.map((id) => keys.generationOf(id)))];
-    const records = await store.read([...ids.map((id) => keys.entry(id)), ...generationKeys], { ttl });
+    const generationKeys = keys.generationsOf(ids);
+    const records = await store.read(ids.map((id) => keys.entry(id)).concat(generationKeys), { ttl });
+    const generations = records.slice(ids.length).map((marker) => marker && stampOf(marker.bytes));
+    let hasGuards = false;
     const seen = ids.map((id, index) => {
-      const [record, marker] = [
-        records[index],
-        records[ids.length + generationKeys.indexOf(keys.generationOf(id))],
-      ];
-      const [entry, generation] = [record && this.parse(record), marker && stampOf(marker.bytes)];
+      const record = records[index];
+      const entry = record && this.parse(record);
+      const generation = generations[generationKeys.indexOf(keys.generationOf(id))];
+      hasGuards ||= entry?.guards !== undefined;
       return {
         record,
         generation,
@@ -59,9 +60,9 @@ export class SharedReader {
         limit: Infinity,
       };
     });
-    const guardKeys = [
-      ...new Set(seen.flatMap(({ entry }) => (entry?.guards ? this.guardKeysOf(entry) : []))),
-    ];
+    const guardKeys = hasGuards
+      ? [...new Set(seen.flatMap(({ entry }) => (entry?.guards ? this.guardKeysOf(entry) : [])))]
+      : [];
     if (guardKeys.length === 0) return seen;
     const guardRecords = await store.read(guardKeys, { ttl: true });
     const markers = new Map(guardKeys.map((key, index) => [key, guardRecords[index]]));

@@ -90,7 +90,11 @@ export class SharedWriter {
     const targets = all
       ? keys.generations
       : [...ids.map((id) => keys.entry(id)), ...tags.map((tag) => keys.tag(tag))];
-    await records.apply(first, watched.map(remove), targets.map(remove));
+    await records.apply(first, watched.map(remove), targets.map(remove)).catch(async (error: unknown) => {
+      // The markers may be on a shard that is down. The write will be retried, but the keys need not wait for that.
+      if (records.store.isSharded) await records.apply(targets.map(remove));
+      throw error;
+    });
     // A scan that cannot be finished, as while slots migrate, may have missed anything.
     if (!all && patterns.length > 0)
       await this.removeMatching(patterns).catch(() => this.invalidate({ all: true }));

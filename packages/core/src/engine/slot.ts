@@ -8,6 +8,8 @@ import { takeMark } from './write-log';
 export type Layer = LocalLayer | SharedLayer;
 export type Version = number | bigint;
 
+export const NO_TAGS: readonly string[] = [];
+
 /** One key of one cache. */
 export interface Address {
   readonly key: unknown;
@@ -56,7 +58,7 @@ export interface Found {
   /** No copy may outlive this. */
   readonly expiresAt: number;
   /** For a hit in memory: when the value was last known to be right. */
-  readonly since?: number;
+  readonly since?: number | undefined;
 }
 
 export type LocalDraft = Draft<Kept>;
@@ -71,9 +73,12 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** `addresses` has the key for each region. */
 export function rowOf(regions: readonly Region[], addresses: readonly Address[]): Row {
-  return regions.flatMap((region, i) =>
-    region.layers.map((layer) => ({ region, layer, address: addresses[i] as Address })),
-  );
+  const row: Slot[] = [];
+  for (let i = 0; i < regions.length; i++) {
+    const [region, address] = [regions[i] as Region, addresses[i] as Address];
+    for (const layer of region.layers) row.push({ region, layer, address, draft: undefined });
+  }
+  return row;
 }
 
 export function momentOf({ clock }: Region): Moment {

@@ -2,10 +2,14 @@
 export function defaultKeyOf(method: (...args: never) => unknown): (args: readonly unknown[]) => unknown {
   // `ids.map(find)` passes an index too, and `find(id)` may leave out a default. Neither may split the key.
   const declared = countParameters(Function.prototype.toString.call(method));
+  if (declared === 1) return (args) => args[0];
   return (args) => {
     const count = declared ?? Math.max(method.length, args.length);
     if (count === 0) return undefined;
-    return count === 1 ? args[0] : Array.from({ length: count }, (_, index) => args[index]);
+    if (count === 1) return args[0];
+    const tuple = args.slice(0, count);
+    while (tuple.length < count) tuple.push(undefined);
+    return tuple;
   };
 }
 

@@ -1,4 +1,4 @@
-// npm run chaos [-- --seconds 60 --topology cluster --mode strict --seed 1]
+// npm run chaos [-- --seconds 60 --topology cluster --mode strict --seed 1 --sabotage]
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../cleanup';
 import { TOPOLOGIES, runChaos, type Plan } from './run';
@@ -9,11 +9,18 @@ const LONGEST_RUN = 3600;
 
 function readPlans(): Plan[] {
   const text = { type: 'string' } as const;
-  const { values } = parseArgs({ options: { seconds: text, topology: text, mode: text, seed: text } });
+  const { values } = parseArgs({
+    options: { seconds: text, topology: text, mode: text, seed: text, sabotage: { type: 'boolean' } },
+  });
   const [seconds, seed] = [Number(values.seconds ?? 60), Number(values.seed ?? 1)];
   const plans = (['bounded', 'strict'] as const)
     .flatMap((consistency) =>
-      (Object.keys(TOPOLOGIES) as Plan['topology'][]).map((topology) => ({ consistency, topology, seconds })),
+      (Object.keys(TOPOLOGIES) as Plan['topology'][]).map((topology) => ({
+        consistency,
+        topology,
+        seconds,
+        isSabotaged: values.sabotage ?? false,
+      })),
     )
     .map((plan, index) => ({ ...plan, seed: seed * 10 + index }))
     .filter(
@@ -29,11 +36,11 @@ function readPlans(): Plan[] {
 async function main(): Promise<void> {
   for (const plan of readPlans()) {
     process.stdout.write(`${plan.consistency.padEnd(8)}${plan.topology.padEnd(11)}`);
-    const { operations, writes, excused, hitRatio, faults, violation } =
+    const { operations, writes, excused, deferred, hitRatio, faults, violation } =
       await runChaos(plan).finally(cleanUp);
     const verdict = violation ? 'VIOLATION' : hitRatio < LEAST_HIT_RATIO ? 'TOO FEW HITS' : 'no violation';
     console.log(
-      `${operations} calls, ${writes} writes (${excused} excused), ${faults.length} faults, ${(100 * hitRatio).toFixed(1)}% hits: ${verdict}`,
+      `${operations} calls, ${writes} writes (${excused} excused, ${deferred} deferred), ${faults.length} faults, ${(100 * hitRatio).toFixed(1)}% hits: ${verdict}`,
     );
     if (violation) {
       console.log(violation.message);

@@ -4,32 +4,39 @@ import { MemoryCacheModule } from '@cacheweave/memory';
 import { RedisCacheModule } from '@cacheweave/redis';
 import { Redis } from 'ioredis';
 import { appendFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Dice } from '../dice';
 import { workload, type Source } from '../workload';
-import { KEYS, now, type Line, type NodePlan } from './records';
+import { HOT_KEYS, KEYS, now, type Line, type NodePlan } from './records';
 
 const READERS = 8;
 const READS_PER_BREATH = 8;
 
-async function main({ name, seed, shape, redis, sourceUri, file }: NodePlan): Promise<void> {
+function backlogClass(): { prototype: object } {
+  return createRequire(__filename)('../../../core/dist/engine/backlog').Backlog;
+}
+
+async function main({ name, seed, shape, redis, sourceUri, file, isSabotaged }: NodePlan): Promise<void> {
   const dice = new Dice(seed);
-  const work = workload(shape);
-  @App({
-    name: `chaos-${shape.consistency}`,
-    modules: [MemoryCacheModule, RedisCacheModule],
-    components: work.components,
-  })
-  class Chaos {}
-  const overrides = [override(Logger, { info() {}, warn() {}, error() {} })];
-  const app = await start(Chaos, {
-    config: { ...work.config, redis },
-    configDir: __dirname,
-    env: {},
-    overrides,
-  });
+  if (isSabotaged) Object.assign(backlogClass().prototype, { retry: () => Promise.resolve() });
+  const work = workload(shape, KEYS[0]!);
+  const open = (part: string) => {
+    @App({
+      name: `chaos-${part}`,
+      modules: [MemoryCacheModule, RedisCacheModule],
+      components: work.components,
+    })
+    class Chaos {}
+    const overrides = [override(Logger, { info() {}, warn() {}, error() {} })];
+    return start(Chaos, { config: { ...work.config, redis }, configDir: __dirname, env: {}, overrides });
+  };
+  // A lost write shows only until its key is next invalidated, so most keys are seldom written, and never in bulk.
+  const [hot, calm] = [await open('hot'), await open('calm')];
+  const isHot = (key: string) => HOT_KEYS.has(key);
+  const appOf = (key: string) => (isHot(key) ? hot : calm);
   const database = new Redis(sourceUri);
-  const pickKey = () => KEYS[Math.floor(dice.next() ** 2 * KEYS.length)]!;
+  const pickKey = () => KEYS[Math.floor(dice.next() ** 3 * KEYS.length)]!;
   const dawdle = () => sleep(dice.between(0, dice.pick([2, 2, 2, 20, 100])));
   let lines: Line[] = [];
   const flush = () => {
@@ -41,7 +48,7 @@ async function main({ name, seed, shape, redis, sourceUri, file }: NodePlan): Pr
     const start = now();
     let isLoad = false;
     const source = {
-      async read() {
+      async read(key: string) {
         isLoad = true;
         const version = Number(await database.get(key));
         await dawdle();
@@ -49,27 +56,17 @@ async function main({ name, seed, shape, redis, sourceUri, file }: NodePlan): Pr
       },
     } as unknown as Source;
     const item = await dice
-      .pick(work.reads)(app, key, source)
+      .pick(work.reads)(appOf(key), key, source)
       .catch(() => undefined);
     lines.push([isLoad ? 'miss' : 'hit', key, start, now(), item?.version ?? null]);
   }
 
   async function write(key: string): Promise<void> {
-    const { narrow, wide, direct } = work.writes;
+    const { narrow, wide, direct, directWide } = work.writes;
     const operation = dice.pick(
-      dice.pick([
-        narrow,
-        narrow,
-        narrow,
-        narrow,
-        narrow,
-        narrow,
-        narrow,
-        narrow,
-        wide,
-        direct.length > 0 ? direct : narrow,
-      ]),
+      isHot(key) && dice.chance(0.15) ? [...wide, ...directWide] : [...narrow, ...direct],
     );
+    const isDirect = [...direct, ...directWide].includes(operation);
     const start = now();
     let version: number | null = null;
     const source = {
@@ -78,14 +75,12 @@ async function main({ name, seed, shape, redis, sourceUri, file }: NodePlan): Pr
         // The source itself notes who wrote, since this process may be killed before it can.
         const script =
           "local v = redis.call('INCR', KEYS[1]); redis.call('RPUSH', 'log', cjson.encode({ARGV[1], KEYS[1], ARGV[2], v, ARGV[3]})); return v";
-        version = Number(
-          await database.eval(script, 1, key, name, start, String(direct.includes(operation))),
-        );
+        version = Number(await database.eval(script, 1, key, name, start, String(isDirect)));
         await dawdle();
         return { key, version };
       },
     } as unknown as Source;
-    await operation(app, key, source).catch(() => undefined);
+    await operation(appOf(key), key, source).catch(() => undefined);
     lines.push(['write', key, start, now(), version]);
     flush();
     await read(key);
@@ -106,7 +101,7 @@ async function main({ name, seed, shape, redis, sourceUri, file }: NodePlan): Pr
   await Promise.all([...reading, ...writing]);
   for (const key of KEYS) await read(key);
   flush();
-  await app.stop();
+  await Promise.all([hot.stop(), calm.stop()]);
   database.disconnect();
 }
 

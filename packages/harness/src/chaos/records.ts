@@ -1,7 +1,8 @@
 import type { Call } from '@cacheweave/testing';
 import type { Shape } from '../workload';
 
-export const KEYS = Array.from({ length: 40 }, (_, index) => `key${index}:`);
+export const KEYS = Array.from({ length: 600 }, (_, index) => `key${index}:`);
+export const HOT_KEYS = new Set(KEYS.slice(0, 30));
 
 export interface NodePlan {
   readonly name: string;
@@ -10,6 +11,7 @@ export interface NodePlan {
   readonly redis: object;
   readonly sourceUri: string;
   readonly file: string;
+  readonly isSabotaged: boolean;
 }
 
 export type Line = [
@@ -39,7 +41,7 @@ export function now(): number {
 const RETRY_BOUND = 2000;
 /** A write can be acknowledged this long before a primary dies, and still be lost with it. */
 const REPLICATION_LAG = 200;
-const CUTS_OFF = ['cut', 'silence', 'failover', 'migration'];
+const CUTS_OFF = ['cut', 'silence', 'dead sockets', 'failover', 'backplane migration'];
 
 /** Excuses a write only where docs/consistency.md says that the guarantees end. */
 export function writeCall(

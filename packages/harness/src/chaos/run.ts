@@ -16,18 +16,24 @@ import { KEYS, now, writeCall, type Commit, type Fault, type Line, type NodePlan
 export const TOPOLOGIES = { standalone, sentinel, cluster };
 const NODES = 3;
 const MAX_STALENESS = 1000;
+/** The longest SIGSTOP, a lease that has to run out, a timeout and a load. */
+const LONGEST_READ = 2500 + 1000 + 500 + 200;
 
 export interface Plan {
   readonly topology: keyof typeof TOPOLOGIES;
   readonly consistency: Consistency;
   readonly seconds: number;
   readonly seed: number;
+  /** Turns retries off in the nodes, to show that a run can fail. */
+  readonly isSabotaged: boolean;
 }
 
 export interface Result {
   readonly operations: number;
   readonly writes: number;
+  /** Writes that bind other nodes never, and later than they returned. */
   readonly excused: number;
+  readonly deferred: number;
   readonly hitRatio: number;
   readonly faults: readonly Fault[];
   readonly violation: Violation | undefined;
@@ -41,7 +47,7 @@ interface Node {
 }
 
 /** Runs real processes on a real Redis, one fault after another, and checks what they saw. */
-export async function runChaos({ topology, consistency, seconds, seed }: Plan): Promise<Result> {
+export async function runChaos({ topology, consistency, seconds, seed, isSabotaged }: Plan): Promise<Result> {
   const dice = new Dice(seed);
   const shape: Shape = {
     consistency,
@@ -66,6 +72,7 @@ export async function runChaos({ topology, consistency, seconds, seed }: Plan): 
       shape,
       redis,
       sourceUri: source.uri,
+      isSabotaged,
       file: join(dir, name),
     };
     const child = launch(process.execPath, [
@@ -81,14 +88,15 @@ export async function runChaos({ topology, consistency, seconds, seed }: Plan): 
   const nodes: Node[] = [];
   while (nodes.length < NODES) nodes.push(await startNode());
   const whileLink =
-    (harm: (proxy: Proxy) => unknown) =>
+    (harm: (proxy: Proxy) => unknown, heal = (proxy: Proxy) => proxy.restore()) =>
     async ({ proxies }: Node) => {
       proxies.forEach(harm);
       await sleep(dice.between(200, 2000));
-      for (const proxy of proxies) Object.assign(proxy, { lag: 0 }).restore();
+      for (const proxy of proxies) heal(Object.assign(proxy, { lag: 0 }));
     };
   const busSlot = calculateSlot('{bus}');
-  const entrySlot = () => calculateSlot(`chaos-${consistency}:items:${dice.pick(KEYS.slice(0, 8))}`);
+  const entrySlot = () => calculateSlot(`chaos-hot:items:${dice.pick(KEYS.slice(0, 8))}`);
+  const migrate = (slot: number) => (deployment as ClusterDeployment).migrate(slot, () => sleep(100));
   const harms: Record<string, (node: Node) => Promise<unknown>> = {
     failover: async () => {
       const primaries = await deployment.primaries();
@@ -100,6 +108,10 @@ export async function runChaos({ topology, consistency, seconds, seed }: Plan): 
     },
     cut: whileLink((proxy) => proxy.cut()),
     silence: whileLink((proxy) => void proxy.hold()),
+    'dead sockets': whileLink(
+      (proxy) => void proxy.hold(),
+      (proxy) => proxy.orphan(),
+    ),
     lag: whileLink((proxy) => (proxy.lag = 60)),
     SIGSTOP: async ({ child }) => {
       process.kill(child.pid, 'SIGSTOP');
@@ -109,9 +121,9 @@ export async function runChaos({ topology, consistency, seconds, seed }: Plan): 
     SIGKILL: ({ child }) => child.stop('SIGKILL').then(() => sleep(50)),
     ...(topology === 'cluster' && {
       migration: async () => {
-        for (const slot of [entrySlot(), entrySlot(), busSlot])
-          await (deployment as ClusterDeployment).migrate(slot, () => sleep(100));
+        for (const slot of [entrySlot(), entrySlot()]) await migrate(slot);
       },
+      'backplane migration': () => migrate(busSlot),
     }),
   };
 
@@ -126,7 +138,7 @@ export async function runChaos({ topology, consistency, seconds, seed }: Plan): 
       kind,
       start,
       end: now(),
-      ...(kind !== 'failover' && kind !== 'migration' && { node: node.name }),
+      ...(!/failover|migration/.test(kind) && { node: node.name }),
     });
     if (kind === 'SIGKILL') nodes[nodes.indexOf(node)] = await startNode();
   }
@@ -167,8 +179,13 @@ function judge(
     operations: reads.length + writes.length,
     writes: writes.length,
     excused: writes.filter(({ settled }) => settled === Infinity).length,
+    deferred: writes.filter(({ settled = 0, end }) => settled > end && settled < Infinity).length,
     hitRatio: hits / reads.length,
     faults,
-    violation: checkHistory([...reads, ...writes], { consistency, maxStaleness: MAX_STALENESS }),
+    violation: checkHistory([...reads, ...writes], {
+      consistency,
+      maxStaleness: MAX_STALENESS,
+      longestRead: LONGEST_READ,
+    }),
   };
 }

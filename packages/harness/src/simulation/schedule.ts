@@ -74,7 +74,7 @@ class Schedule {
     const dice = (this.dice = new Dice(Math.imul(seed, 0x2545f491)));
     const layout = dice.pick(['layered', 'layered', 'stacked', 'shared only'] as const);
     this.shape = { consistency, layout, hasTags: dice.chance(0.5), hasVersions: dice.chance(0.3) };
-    this.work = workload(this.shape);
+    this.work = workload(this.shape, 'a');
     this.isSharded = dice.chance(0.15);
     this.keys = ['a', 'b', 'c'].slice(0, dice.pick([1, 2, 3]));
   }
@@ -150,7 +150,8 @@ class Schedule {
   }
 
   private write(node: Node): void {
-    const { narrow, wide, direct } = this.work.writes;
+    const { narrow, wide } = this.work.writes;
+    const direct = [...this.work.writes.direct, ...this.work.writes.directWide];
     const operation = this.dice.pick([...narrow, ...wide, ...direct]);
     this.call(node, 'write', this.dice.pick(this.keys), operation, direct.includes(operation));
   }
@@ -209,7 +210,7 @@ class Schedule {
       },
       read: async (key) => {
         const item = await touch(key, () => undefined);
-        this.loads.push({ ...call, kind: 'load', end: this.timeline.now });
+        this.loads.push({ ...call, kind: 'load', key, end: this.timeline.now });
         return item;
       },
     };
