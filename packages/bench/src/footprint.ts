@@ -166,10 +166,10 @@ export const PROBES: Record<string, (seconds: number) => Promise<Record<string, 
       }
     }
     // What loading the modules left behind is not the start's to collect.
-bytesInUse();
-await sleep(100);
-const started = performance.now();
-await startWith(types, {});
+    bytesInUse();
+    await sleep(100);
+    const started = performance.now();
+    await startWith(types, {});
     return { 'Milliseconds to start 1,000 components and 50 caches': performance.now() - started };
   },
 

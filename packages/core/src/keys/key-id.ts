@@ -12,6 +12,7 @@ const MAX_KEY_DEPTH = 64;
 const LONGEST_READABLE = 200;
 const HEAD_LENGTH = 100;
 const HASH_LENGTH = 64;
+const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 const TILDE = 0x7e;
 
 export function idOf(key: unknown, cache: string): string {
@@ -37,7 +38,9 @@ class KeyWriter {
   write(key: unknown, depth: number): string {
     switch (typeof key) {
       case 'string':
-        this.spend(key.length > MAX_KEY_BYTES ? key.length : Buffer.byteLength(key));
+        this.spend(key.length);
+        if (NEEDS_NO_ESCAPE.test(key)) return `"${key}"`;
+        this.spend(Buffer.byteLength(key) - key.length);
         return JSON.stringify(key);
       case 'number':
       case 'boolean':
@@ -58,14 +61,13 @@ class KeyWriter {
     if (kind === 'Array') this.spend((key as unknown[]).length);
     const hidden = hiddenPartOf(key, kind);
     if (hidden) this.refuse(`holds ${hidden}`);
+    this.spend(2);
+    if (kind === 'Array') return this.list(key as unknown[], depth);
     const write = (part: unknown) => this.write(part, depth);
     const pair = ([name, value]: [unknown, unknown]) => `${write(name)}:${write(value)}`;
-    this.spend(2);
     switch (kind) {
-      case 'Array':
-        return `[${Array.from(key as unknown[], (item, index) => (index in key ? write(item) : 'empty')).join()}]`;
       case 'Object':
-        return `{${this.sorted(Object.entries(key).map(pair))}}`;
+        return `{${this.sorted(Object.keys(key).map((name) => `${write(name)}:${write(Reflect.get(key, name))}`))}}`;
       case 'Map':
         return `Map(${this.sorted([...(key as Map<unknown, unknown>)].map(pair))})`;
       case 'Set':
@@ -83,9 +85,20 @@ class KeyWriter {
     }
   }
 
+  private list(items: readonly unknown[], depth: number): string {
+    let text = '[';
+    for (let index = 0; index < items.length; index++) {
+      if (index > 0) text += ',';
+      text += index in items ? this.write(items[index], depth) : 'empty';
+    }
+    return `${text}]`;
+  }
+
   private sorted(parts: string[]): string {
     this.spend(parts.length);
-    return parts.sort().join();
+    // Keys are mostly written in one order, and checking is cheaper than sorting.
+    const isSorted = parts.every((part, index) => index === 0 || (parts[index - 1] as string) <= part);
+    return (isSorted ? parts : parts.sort()).join();
   }
 
   private atom(text: string): string {

@@ -44,7 +44,8 @@ export function isNative(type: unknown): boolean {
 export function builtinOf(value: object): Builtin | undefined {
   if (types.isProxy(value)) return undefined;
   const prototype = Object.getPrototypeOf(value) as object | null;
-  if (prototype === null) return 'Object';
+  if (prototype === null || prototype === Object.prototype) return 'Object';
+  if (prototype === Array.prototype) return 'Array';
   if (!byPrototype.has(prototype)) {
     const type = prototype.constructor as typeof prototype.constructor | undefined;
     const isBuiltin = type?.prototype === prototype && NATIVE.has(type.name) && isNative(type);
@@ -61,17 +62,20 @@ export function bytesOf(value: object): Buffer {
 
 /** What an object holds that its enumerable string keys and their values do not show, if anything. */
 export function hiddenPartOf(value: object, kind: Builtin | undefined): string | undefined {
-  if (kind === 'Array') {
-    const keys = Reflect.ownKeys(value);
-    // Indices come first, then `length`, then anything else.
-    return keys.at(-1) === 'length' ? undefined : 'an array with extra properties';
-  }
+  const isList = kind === 'Array';
   if (kind === 'Date' || kind === 'Map' || kind === 'Set') {
     return Reflect.ownKeys(value).length === 0 ? undefined : `a ${kind} with extra properties`;
   }
-  if (kind !== undefined && kind !== 'Object') return undefined;
-  for (const key of Reflect.ownKeys(value)) {
-    if (typeof key === 'symbol') return 'an object with a symbol key';
+  if (kind !== undefined && kind !== 'Object' && !isList) return undefined;
+  if (Object.getOwnPropertySymbols(value).length > 0) return 'an object with a symbol key';
+  if (isList) {
+    // Indices come first, and anything else after them.
+    const last = Object.keys(value).pop();
+    return last === undefined || String(Number(last) >>> 0) === last
+      ? undefined
+      : 'an array with extra properties';
+  }
+  for (const key of Object.getOwnPropertyNames(value)) {
     const property = Object.getOwnPropertyDescriptor(value, key);
     if (!property?.enumerable) return 'an object with a non-enumerable property';
     if (!('value' in property)) return 'an object with a getter or setter of its own';
