@@ -6,7 +6,7 @@ const config: Config = {
   modulePathIgnorePatterns: ['/dist/'],
   transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/packages/harness/tsconfig.jest.json' }] },
   moduleNameMapper: {
-    '^@cacheweave/harness/(.+)$': '<rootDir>/packages/harness/src/$1',
+    '^@cacheweave/harness/(?:src/)?(.+)$': '<rootDir>/packages/harness/src/$1',
     '^@cacheweave/([a-z]+)$': '<rootDir>/packages/$1/src',
   },
   maxWorkers: '100%',
