@@ -6,12 +6,14 @@ const BIG = 'x'.repeat(20_000);
 const OPTIONS = { tags: (key: string) => [key] };
 
 describe.each(['bounded', 'strict'])('%s', (consistency) => {
-  const node = (uri?: string, layers = '[redis]') =>
-    startCache(`${redis.at(uri)}c { layers = ${layers}, consistency = ${consistency} }`, OPTIONS);
+  const node = (uri?: string, layers = '[redis]', more = '') =>
+    startCache(`${redis.at(uri)}c { layers = ${layers}, consistency = ${consistency} }\n${more}`, OPTIONS);
 
   test('eviction under maxmemory costs hits, and never brings an old value back', async () => {
     const server = await startRedis(['--maxmemory', '3mb', '--maxmemory-policy', 'allkeys-random']);
-    const [a, b] = [await node(server.uri), await node(server.uri)];
+    // The roll is evicted too, dozens of times, and each time a strict write waits a lease out.
+    const shortLease = () => node(server.uri, '[redis]', 'cacheweave.maxStaleness = 100ms');
+    const [a, b] = [await shortLease(), await shortLease()];
     const versions = new Map<string, number>();
     for (let step = 0; step < 1500; step++) {
       const key = `k${(step * 7) % 150}`;
