@@ -63,7 +63,7 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     const address = region.address(key);
     const value = hitOf(region, address);
     if (value !== MISS) return value as V;
-    const isUnchanged = isMutable(key) ? () => region.address(key).id === address.id : undefined;
+    const isUnchanged = isMutable(key) ? () => region.idOf(key) === address.id : undefined;
     return (await chain.read([address], () => load(key), isUnchanged)) as V;
   }
 
@@ -81,13 +81,13 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
           message: `${what} in getAllOrLoad of ${region.path}.`,
           fix,
         });
-      if (missing.some(({ key, id }) => isMutable(key) && region.address(key).id !== id))
+      if (missing.some(({ key, id }) => isMutable(key) && region.idOf(key) !== id))
         throw refuse('A key was changed while it waited', 'pass each call its own objects.');
       const result = await load(missing.map(({ key }) => key as K));
       if (typeof (result as Partial<typeof result> | undefined)?.get !== 'function')
         throw refuse('The loader gave no Map', 'return a Map from keys to values.');
       const loaded = batchOf(result, `entries that were loaded for ${region.path}`);
-      const byId = new Map(loaded.map(([key, value]) => [region.address(key).id, value]));
+      const byId = new Map(loaded.map(([key, value]) => [region.idOf(key), value]));
       return missing.map(({ id }) => byId.get(id));
     };
     if (!region.isOpen) return resultOf(addresses, await loadAll(addresses));

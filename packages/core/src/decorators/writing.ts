@@ -117,5 +117,5 @@ function invalidationOf(use: BoundUse, self: unknown, args: unknown[]): Invalida
   if (invalidateAll) return { all: true };
   if (tags) return region.byTags(typeof tags === 'function' ? tags.apply(self, args) : tags);
   const chosen = keys ? batchOf(keys.apply(self, args), `keys for ${region.path}`) : [use.keyOf(self, args)];
-  return { ids: chosen.map((key) => region.address(key).id) };
+  return { ids: chosen.map((key) => region.idOf(key)) };
 }

@@ -1,5 +1,6 @@
 /* What processes tell each other. During a deploy two releases share a channel, so this is a stored format. */
 import { z } from 'zod';
+import { MAX_PATTERN_LENGTH } from '../keys/pattern';
 import { InvalidationSet, type Invalidation } from './invalidation';
 
 const names = z.array(z.string()).optional();
@@ -14,7 +15,7 @@ const MESSAGE = z.object({
       all: z.boolean().optional(),
       ids: names,
       tags: names,
-      patterns: z.array(z.string().max(1024)).optional(),
+      patterns: z.array(z.string().max(MAX_PATTERN_LENGTH)).optional(),
     }),
   ),
 });

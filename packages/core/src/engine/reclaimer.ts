@@ -1,6 +1,6 @@
 import type { StoreChange } from '../contracts/shared-store';
 import { isKind, stampOf } from './record';
-import type { Records } from './records';
+import { remove, type Records } from './records';
 import type { SharedReader } from './shared-reader';
 
 const FIRST_DELAY = 1000;
@@ -65,7 +65,7 @@ export class Reclaimer {
       const unused = page.filter((key) => !inUse.has(key));
       const markers = await store.read(unused, { ttl: true });
       await this.records.apply(
-        unused.flatMap((key, index) => (markers[index]?.ttl === Infinity ? { op: 'delete', key } : [])),
+        unused.flatMap((key, index) => (markers[index]?.ttl === Infinity ? remove(key) : [])),
       );
     }
   }

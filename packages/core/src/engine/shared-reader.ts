@@ -47,12 +47,10 @@ export class SharedReader {
     const generationKeys = keys.generationsOf(ids);
     const records = await store.read(ids.map((id) => keys.entry(id)).concat(generationKeys), { ttl });
     const generations = records.slice(ids.length).map((marker) => marker && stampOf(marker.bytes));
-    let hasGuards = false;
     const seen = ids.map((id, index) => {
       const record = records[index];
       const entry = record && this.parse(record);
       const generation = generations[generationKeys.indexOf(keys.generationOf(id))];
-      hasGuards ||= entry?.guards !== undefined;
       return {
         record,
         generation,
@@ -60,7 +58,7 @@ export class SharedReader {
         limit: Infinity,
       };
     });
-    const guardKeys = hasGuards
+    const guardKeys = seen.some(({ entry }) => entry?.guards)
       ? [...new Set(seen.flatMap(({ entry }) => (entry?.guards ? this.guardKeysOf(entry) : [])))]
       : [];
     if (guardKeys.length === 0) return seen;

@@ -1,7 +1,7 @@
 import { CacheweaveError } from '@cacheweave/config';
 import { textOf } from './key-id';
 
-const MAX_PATTERN_LENGTH = 1024;
+export const MAX_PATTERN_LENGTH = 1024;
 
 /**
  * Compiles a pattern in which `*` is any text, `\` makes the next character literal, and nothing else is

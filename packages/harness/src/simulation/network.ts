@@ -9,7 +9,7 @@ import type { Dice } from '../dice';
 import type { Server } from './server';
 import type { Host } from './timeline';
 
-export const COMMAND_TIMEOUT = 500;
+const COMMAND_TIMEOUT = 500;
 
 /** One direction of one connection: what is sent arrives in order, late while the link is silent, or never. */
 class Pipe {
