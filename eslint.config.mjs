@@ -9,6 +9,7 @@ const MAY_IMPORT = {
   core: ['config', 'container'],
   memory: ['core'],
   redis: ['core'],
+  resilience: ['core', 'redis'],
   testing: ['core'],
   bench: ['core', 'memory', 'redis', 'harness/src/\\w+'],
 };
@@ -49,7 +50,7 @@ export default defineConfig(
     files: [`packages/${name}/src/**/*.ts`],
     rules: importRule(allowed),
   })),
-  { files: ['examples/*/src/**/*.ts'], rules: importRule(['core', 'memory', 'redis']) },
+  { files: ['examples/*/src/**/*.ts'], rules: importRule(['core', 'memory', 'redis', 'resilience']) },
   {
     files: ['examples/races/src/**/*.ts'],
     // These two files of the harness register no Jest hooks.

@@ -37,6 +37,7 @@ export type {
 } from '@cacheweave/container';
 
 export { Clock } from './clock';
+export { CurrentCall } from './context/current-call';
 export { BaseCache, LayeredCache } from './declaration/base-cache';
 export { Cache } from './declaration/cache';
 export { CacheRegistry } from './declaration/cache-registry';
