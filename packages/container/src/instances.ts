@@ -99,6 +99,14 @@ export class Instances {
     const build: Build = { container, replacing, made: new Map(), underWay: new Set() };
     try {
       for (const node of nodes) await this.ensure(node, build);
+      for (const [node, { useValue }] of build.made) {
+        if (node.recipe?.start)
+          await attempt(
+            node,
+            'could not be started',
+            async () => await node.recipe?.start?.(useValue as object),
+          );
+      }
       return build.made;
     } catch (error) {
       // The failure that stopped the build is the one to report, whatever else fails on the way out.
@@ -183,17 +191,21 @@ async function attempt<T>(node: Node, what: string, step: () => Promise<T>): Pro
 /** Releases in reverse order. One that fails does not keep the rest from being released. */
 async function release(holders: ReadonlyMap<Node, Holder>): Promise<Problem[]> {
   const problems: Problem[] = [];
-  for (const [node, { useValue, isOwned, isHalfMade }] of [...holders].reverse()) {
-    if (!isOwned) continue;
-    const custom = node.provider.release;
-    const own = () => (custom ? custom(useValue as never) : isHalfMade || callHook(useValue, 'release'));
-    for (const step of [own, () => node.recipe?.release?.(useValue as object)]) {
-      try {
-        await step();
-      } catch (cause) {
-        problems.push(failure(node, 'could not be released', cause));
-      }
+  const owned = [...holders].filter(([, { isOwned }]) => isOwned).reverse();
+  const run = async (node: Node, step: () => unknown) => {
+    try {
+      await step();
+    } catch (cause) {
+      problems.push(failure(node, 'could not be released', cause));
     }
+  };
+  for (const [node, { useValue }] of owned) {
+    if (node.recipe?.stop) await run(node, () => node.recipe?.stop?.(useValue as object));
+  }
+  for (const [node, { useValue, isHalfMade }] of owned) {
+    const custom = node.provider.release;
+    await run(node, () => (custom ? custom(useValue as never) : isHalfMade || callHook(useValue, 'release')));
+    await run(node, () => node.recipe?.release?.(useValue as object));
   }
   return problems;
 }

@@ -27,6 +27,10 @@ export interface Recipe<Claims extends readonly Claim[] = readonly Claim[]> {
   readonly inject: Claims;
   /** May return a promise. */
   create(...dependencies: Resolved<Claims>): unknown;
+  /** Called once every component has been initialised. `start` of the application waits for it. */
+  start?(instance: object): unknown;
+  /** Called before any component is released, whether or not `start` was. */
+  stop?(instance: object): unknown;
   /** Undoes `create`, after the instance's own `release()`. */
   release?(instance: object): unknown;
 }

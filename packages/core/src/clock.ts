@@ -14,6 +14,11 @@ export class Clock {
     return time[0] * 1e3 + time[1] / 1e6;
   }
 
+  /** Milliseconds since 1970, for schedules alone. */
+  date(): number {
+    return Date.now();
+  }
+
   /** Runs `task` after `delay` milliseconds, and returns how to cancel it. It lets the process exit, unless told not to. */
   schedule(delay: number, task: () => void, options?: { readonly keepAlive?: boolean }): () => void {
     return startTimer(delay, task, options?.keepAlive ?? false);

@@ -37,6 +37,7 @@ export type {
 } from '@cacheweave/container';
 
 export { Clock } from './clock';
+export { withCacheControl, type CacheControl, type CacheRead } from './context/control';
 export { CurrentCall } from './context/current-call';
 export { BaseCache, LayeredCache } from './declaration/base-cache';
 export { Cache } from './declaration/cache';
@@ -45,7 +46,13 @@ export type { CacheOptions } from './declaration/options';
 export { CacheInvalidate, CachePut, Cacheable } from './decorators/decorators';
 export type { CacheStats, LayerStats } from './engine/stats';
 export { Logger } from './logger';
+export type { CacheLoader, CacheWriter } from './sources/source';
+export { TenantResolver, withTenant } from './tenants/resolver';
+export { CacheTransaction, withCacheTransaction } from './transactions/boundary';
 export { Codec } from './values/codec';
+export { CacheWarm } from './warming/cache-warm';
+export type { WarmResult, WarmTasks } from './warming/warming';
+export type { CacheQueue, DeadLetter } from './write-behind/write-behind';
 
 // For the authors of stores.
 export { Backplane, type BackplaneListener, type BackplaneSession, type Roll } from './contracts/backplane';
@@ -63,3 +70,4 @@ export {
   type StoredRecord,
 } from './contracts/shared-store';
 export { StoreFactory, type Consistency, type StoreContext, type StoreTag } from './contracts/store';
+export type { QueuedRecord, WriteQueue } from './contracts/write-queue';

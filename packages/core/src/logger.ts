@@ -1,10 +1,10 @@
 import { DefaultComponent } from '@cacheweave/container';
 
-/** Where Cacheweave reports. A pino logger fits. The default prints warnings and errors to standard error. */
+/** Where Cacheweave reports. A pino logger fits. The default prints to standard error. */
 @DefaultComponent()
 export class Logger {
-  info(_fields: object, _message: string): void {
-    // Quiet when all is well.
+  info(fields: object, message: string): void {
+    process.stderr.write(`${line(fields, message)}\n`);
   }
 
   warn(fields: object, message: string): void {

@@ -7,6 +7,7 @@ import {
   Component,
   LayeredCache,
   type Application,
+  type Class,
   type Consistency,
 } from '@cacheweave/core';
 import { MemoryCache } from '@cacheweave/memory';
@@ -29,17 +30,22 @@ export interface Shape {
   readonly hasVersions: boolean;
 }
 
-export type Operation = (app: Application, key: string, source: Source) => Promise<unknown>;
+export type Operation<S = Source> = (app: Application, key: string, source: S) => Promise<unknown>;
 
 /** One service with every kind of read and write, which the simulation and the chaos run both drive. A batch also reads `companion`. */
-export function workload({ consistency, layout, hasTags, hasVersions }: Shape, companion: string) {
+export function workload(
+  { consistency, layout, hasTags, hasVersions }: Shape,
+  companion: string,
+  more: { both?: object; items?: object } = {},
+) {
   const options = {
+    ...more.both,
     ...(hasTags && { tags: (_: string, item: Item) => [`of ${item.key}`] }),
     ...(hasVersions && { version: (item: Item) => item.version }),
   };
   @Cache('near', options)
   class Near extends MemoryCache<string, Item> {}
-  @Cache('items', options)
+  @Cache('items', { ...options, ...more.items })
   class Items extends LayeredCache<string, Item> {}
 
   const caches: (typeof Near | typeof Items)[] = layout === 'stacked' ? [Near, Items] : [Items];
@@ -99,7 +105,10 @@ export function workload({ consistency, layout, hasTags, hasVersions }: Shape, c
     };
   const isWhole = layout !== 'stacked';
   return {
-    components: [Service, CacheRegistry],
+    Items,
+    Service,
+    on,
+    components: [Service, CacheRegistry] as Class[],
     config: {
       'cacheweave.defaults.consistency': consistency,
       'items.layers': layout === 'layered' ? ['memory', 'redis'] : ['redis'],

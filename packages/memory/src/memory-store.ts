@@ -67,14 +67,14 @@ export class MemoryStore implements LocalStore {
   }
 
   peek(id: string): LocalEntry | undefined {
-    const { slots, values, limits, deadlines, marks } = this.table;
-    const slot = slots.get(id);
-    return slot === undefined
-      ? undefined
-      : { value: values[slot], expiresAt: (limits ?? deadlines)[slot]!, mark: marks?.[slot] ?? 0 };
+    const { table } = this;
+    const slot = table.slots.get(id);
+    if (slot === undefined) return undefined;
+    const [value, mark] = [table.values[slot], table.marks?.[slot] ?? 0];
+    return { value, expiresAt: table.expiryOf(slot), bornAt: table.birthOf(slot), mark };
   }
 
-  set(id: string, { value, expiresAt, mark }: LocalEntry, now: number): void {
+  set(id: string, { value, expiresAt, bornAt, mark }: LocalEntry, now: number): void {
     const { table, settings } = this;
     const weight = table.weights
       ? Math.max(1, Math.ceil(this.hooks.weigh?.(value) ?? id.length + estimateBytes(value)))
@@ -95,6 +95,7 @@ export class MemoryStore implements LocalStore {
     table.values[slot] = value;
     table.deadlines[slot] = deadline;
     if (table.limits) table.limits[slot] = expiresAt;
+    table.setBirth(slot, bornAt, expiresAt);
     table.setMark(slot, mark);
     table.setWeight(slot, weight);
     while (table.slots.size > settings.maximumSize || table.weight > settings.maximumWeight) {

@@ -22,6 +22,9 @@ export class Table {
   weights: Float64Array | undefined;
   marks: Float64Array | undefined;
   weight = 0;
+  /** While all entries are given the same life, when each was born follows from when it ends. */
+  private life: number | undefined;
+  private births: Float64Array | undefined;
   private firstFree = NONE;
 
   constructor(
@@ -49,6 +52,23 @@ export class Table {
     if (this.marks) this.marks[slot] = mark;
   }
 
+  setBirth(slot: number, bornAt: number, expiresAt: number): void {
+    if (!this.births) {
+      const life = (this.life ??= expiresAt - bornAt);
+      if (Math.abs(expiresAt - bornAt - life) < 1) return;
+      this.births = (this.limits ?? this.deadlines).map((end) => end - life);
+    }
+    this.births[slot] = bornAt;
+  }
+
+  expiryOf(slot: number): number {
+    return (this.limits ?? this.deadlines)[slot]!;
+  }
+
+  birthOf(slot: number): number {
+    return this.births?.[slot] ?? this.expiryOf(slot) - this.life!;
+  }
+
   setWeight(slot: number, weight: number): void {
     if (!this.weights) return;
     this.weight += weight - this.weights[slot]!;
@@ -73,6 +93,7 @@ export class Table {
     this.limits &&= resized(this.limits, capacity);
     this.weights &&= resized(this.weights, capacity);
     this.marks &&= resized(this.marks, capacity);
+    this.births &&= resized(this.births, capacity);
     this.policy.grow(capacity);
   }
 }

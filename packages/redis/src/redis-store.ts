@@ -4,8 +4,10 @@ import {
   type SharedStore,
   type StoreChange,
   type StoredRecord,
+  type WriteQueue,
 } from '@cacheweave/core';
 import type { Link } from './link';
+import { RedisQueue } from './redis-queue';
 import { ORIGIN_LENGTH, READ, WRITE, runScript, type Argument } from './scripts';
 
 /** Redis serves nobody else while a command runs, so a large batch goes in parts. */
@@ -58,6 +60,10 @@ export class RedisStore implements SharedStore {
       yield keys.map((key) => key.slice(keyPrefix.length));
   }
 
+  queue(prefix: string): WriteQueue {
+    return new RedisQueue(this.link, prefix);
+  }
+
   private readonly readPlainly = (keys: readonly string[]): Promise<(StoredRecord | undefined)[]> =>
     this.link
       .send(keys[0] as string, () => this.link.client.mgetBuffer(keys as string[]))
@@ -95,6 +101,7 @@ function argumentsOf(change: StoreChange): Argument[] {
   if (change.op === 'add') return [change.extend ? 'extend' : 'add', '', change.record, ttl];
   if (change.op === 'hold') return [change.op, change.holder, '', ttl];
   if (change.op === 'held') return [change.op, change.except ?? '', '', ttl];
+  if (change.op === 'increment') return [change.op, change.stamp, change.by, ttl];
   const step = change.op === 'delete' && change.stamp !== undefined ? 'deleteIf' : change.op;
   return [step, Buffer.from(change.stamp ?? '', 'latin1'), 'record' in change ? change.record : '', ttl];
 }

@@ -41,7 +41,7 @@ export function runScript(
   );
 }
 
-function script(body: string): Script {
+export function script(body: string): Script {
   const lua = `
 if ARGV[1] ~= '1' then return redis.error_reply('sent again after a reconnection') end
 local origin
@@ -72,7 +72,7 @@ for i, key in ipairs(KEYS) do
   reply[2 * i] = redis.call('PTTL', key)
 end`);
 
-/** Takes four arguments for each key: the step, a stamp or a holder, a record, and milliseconds or 0. */
+/** Takes four arguments for each key: the step, a stamp or a holder, a record or an amount, and milliseconds or 0. */
 export const WRITE = script(`
 local function hold(key, step, holder, ttl)
   local time = now()
@@ -87,6 +87,15 @@ local function hold(key, step, holder, ttl)
     if redis.call('PTTL', key) < tonumber(ttl) then redis.call('PEXPIRE', key, ttl) end
   end
   return had and holder
+end
+
+local function increment(key, stamp, by)
+  if not hasRecord(key) or redis.call('GETRANGE', key, 0, ${STAMP_LENGTH - 1}) ~= stamp then return false end
+  local head, count, tail = string.match(redis.call('GET', key), '^(.*\\n)(%-?%d+)(${'.'.repeat(ORIGIN_LENGTH)})$')
+  if not head or math.abs(count + by) > ${Number.MAX_SAFE_INTEGER} then return false end
+  local sum = string.format('%.0f', count + by)
+  redis.call('SET', key, head .. sum .. tail, 'KEEPTTL')
+  return sum
 end
 
 local function change(key, step, stamp, record, ttl)
@@ -120,7 +129,9 @@ end
 
 for i, key in ipairs(KEYS) do
   local step, name, record, ttl = unpack(ARGV, 4 * i - 1, 4 * i + 2)
-  if step == 'hold' or step == 'held' then reply[i] = hold(key, step, name, ttl) else reply[i] = change(key, step, name, record, ttl) end
+  if step == 'hold' or step == 'held' then reply[i] = hold(key, step, name, ttl)
+  elseif step == 'increment' then reply[i] = increment(key, name, record)
+  else reply[i] = change(key, step, name, record, ttl) end
 end`);
 
 /**

@@ -10,7 +10,7 @@ import {
   type RedisServer,
 } from '@cacheweave/harness';
 import { namespace, startCache } from '@cacheweave/harness/applications';
-import { sharedStoreContract } from '@cacheweave/testing';
+import { sharedStoreContract, writeQueueContract } from '@cacheweave/testing';
 import calculateSlot from 'cluster-key-slot';
 import { Cluster } from 'ioredis';
 import { RedisClient, RedisTag } from '../src';
@@ -45,6 +45,7 @@ function itKeepsTheGuarantees(deployment: () => Deployment): void {
         .create({ cache: 'c', consistency, settings: {}, expireAfterAccess: Infinity });
     };
     for (const { name, run } of sharedStoreContract(create)) test(`the store ${name}`, run);
+    for (const { name, run } of writeQueueContract(create)) test(`the queue ${name}`, run);
 
     test("batches, tags, patterns and clearing reach every key, in Redis and in another node's memory", async () => {
       const [a, b] = [await node(deployment(), { consistency }), await node(deployment(), { consistency })];

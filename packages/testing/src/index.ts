@@ -1,6 +1,7 @@
 export type { ContractCase } from './contract';
 export { localStoreContract } from './local-contract';
 export { ManualClock } from './manual-clock';
+export { writeQueueContract } from './queue-contract';
 export { sharedStoreContract } from './shared-contract';
 export {
   startTestApplication,

@@ -10,7 +10,7 @@ interface Subject {
   readonly store: LocalStore;
   readonly clock: ManualClock;
   readonly removals: [unknown, RemovalCause][];
-  set(id: string, value: unknown, life?: number, mark?: number): LocalEntry;
+  set(id: string, value: unknown, life?: number, mark?: number, age?: number): LocalEntry;
   get(id: string): unknown;
 }
 
@@ -22,6 +22,17 @@ const RULES: Record<string, (subject: Subject) => void> = {
     assert.deepEqual(
       ['a', 'b', 'c'].map((id) => s.store.peek(id)),
       [...entries, undefined],
+    );
+  },
+
+  'keeps when each entry was born, whether or not they all live as long'(s) {
+    const births = ['a', 'b', 'c', 'd'].map((id, index) => {
+      s.clock.advance(10);
+      return s.set(id, id, IDLE, 0, [0, 0, 500, Infinity][index]).bornAt;
+    });
+    assert.deepEqual(
+      ['a', 'b', 'c', 'd'].map((id) => s.store.peek(id)?.bornAt),
+      births,
     );
   },
 
@@ -100,8 +111,8 @@ export function localStoreContract(
       { expireAfterAccess: IDLE, onRemoval: (value, cause) => removals.push([value, cause]) },
       clock,
     );
-    const set: Subject['set'] = (id, value, life = Infinity, mark = 0) => {
-      const entry = { value, expiresAt: clock.now() + life, mark };
+    const set: Subject['set'] = (id, value, life = Infinity, mark = 0, age = 0) => {
+      const entry = { value, expiresAt: clock.now() + life, bornAt: clock.now() - age, mark };
       store.set(id, entry, clock.now());
       return entry;
     };

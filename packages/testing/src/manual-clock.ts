@@ -10,6 +10,11 @@ export class ManualClock extends Clock {
     return this.#time;
   }
 
+  /** It starts at midnight UTC on 1 January 2000. */
+  override date(): number {
+    return Date.UTC(2000, 0, 1) + this.#time;
+  }
+
   override schedule(delay: number, task: () => void): () => void {
     const timer = { at: this.#time + Math.max(delay, 0), task };
     this.#timers.splice(this.#timers.findLastIndex(({ at }) => at <= timer.at) + 1, 0, timer);

@@ -139,6 +139,32 @@ const RULES: Record<string, (subject: Subject) => Promise<void>> = {
     assert.deepEqual([await s.hoursLeft('k'), await s.stamps('k', 'none')], [2, ['a', undefined]]);
   },
 
+  async 'counts in place under the stamp that is named, atomically and within the safe integers'(s) {
+    const key = `${s.prefix}k`;
+    const counter = (count: number) => Buffer.from(`${pad('a')}head 1\n${count}`);
+    const increment = (by: number, stamp = 'a'): StoreChange => ({
+      op: 'increment',
+      key,
+      stamp: pad(stamp),
+      by,
+    });
+    const add: StoreChange = { op: 'add', key, record: counter(9), ttl: 2 * HOUR };
+    assert.deepEqual(await s.write(increment(1), add, increment(1, 'z'), increment(-10)), [
+      undefined,
+      'a',
+      undefined,
+      '-1',
+    ]);
+    const sums = await Promise.all(Array.from({ length: 50 }, () => s.write(increment(1))));
+    assert.equal(new Set(sums.flat()).size, 50);
+    const most = Number.MAX_SAFE_INTEGER;
+    assert.deepEqual(await s.write(increment(most - 49), increment(1)), [String(most), undefined]);
+    assert.deepEqual(
+      [String((await s.store.read([key]))[0]?.bytes), await s.hoursLeft('k')],
+      [String(counter(most)), 2],
+    );
+  },
+
   async 'treats an expired record as gone'(s) {
     await s.write(s.add('k', 'a', 20), s.add('other', 'a', 20));
     await s.elapse(50);

@@ -8,6 +8,8 @@ export interface LocalEntry {
   readonly value: unknown;
   /** On the application's `Clock`; `Infinity` for never. From this moment on, the entry is gone. */
   readonly expiresAt: number;
+  /** When the value was loaded, on the same clock; `-Infinity` if that is not known. A store may be a millisecond off. */
+  readonly bornAt: number;
   /** A number of the engine's own, and usually zero. */
   readonly mark: number;
 }

@@ -1,3 +1,5 @@
+import type { WriteQueue } from './write-queue';
+
 /** A record's first bytes are its stamp: ASCII text that no other record has ever had. */
 export const STAMP_LENGTH = 16;
 
@@ -27,6 +29,11 @@ export type StoreChange =
     }
   /** Sets the time left if the key holds `stamp`. */
   | { readonly op: 'touch'; readonly key: string; readonly stamp: string; readonly ttl: number }
+  /**
+   * If the key holds `stamp`, adds `by` to the decimal integer after the record's last line feed, and gives the sum.
+   * The stamp and the time left stay. Otherwise, or if the sum is not a safe integer, it gives nothing.
+   */
+  | { readonly op: 'increment'; readonly key: string; readonly stamp: string; readonly by: number }
   /** Empties the key; with `stamp`, only if it holds that. */
   | { readonly op: 'delete'; readonly key: string; readonly stamp?: string }
   /**
@@ -55,4 +62,6 @@ export interface SharedStore {
   write(...batches: (readonly StoreChange[])[]): Promise<(string | undefined)[]>;
   /** Pages of the keys that start with `prefix`, which is literal. It throws rather than miss a key. */
   scan(prefix: string): AsyncIterable<readonly string[]>;
+  /** For write-behind, in a store that can keep one for good. Its keys start with `prefix`. */
+  queue?(prefix: string): WriteQueue;
 }

@@ -1,31 +1,21 @@
 import { CacheweaveError } from '@cacheweave/config';
+import { isSteered } from '../context/scope';
 import type { StoreTag } from '../contracts/store';
-import { Chain } from '../engine/chain';
+import { Counter } from '../counters/counter';
 import type { Invalidation } from '../engine/invalidation';
 import { MISS } from '../engine/local-layer';
 import type { Region } from '../engine/region';
-import { isMutable, rowOf, type Address } from '../engine/slot';
-import { directWrite } from '../engine/stacks';
+import { isMutable, type Address } from '../engine/slot';
+import { clearing, directWrite } from '../engine/stacks';
 import type { CacheStats } from '../engine/stats';
-
 import { batchOf } from '../keys/batch';
-import { idMatcher } from '../keys/pattern';
-
-const attached = new WeakMap<object, { region: Region; chain: Chain }>();
-
-export function attach(cache: object, region: Region): void {
-  attached.set(cache, { region, chain: new Chain([region]) });
-}
-
-export function engineOf(cache: object): { region: Region; chain: Chain } {
-  const engine = attached.get(cache);
-  if (engine) return engine;
-  throw new CacheweaveError({
-    code: 'CACHE_NOT_STARTED',
-    message: `This ${cache.constructor.name} was not made by an application.`,
-    fix: 'mark its class with @Cache, and inject it or ask app.get for it. To turn it off in a test, set enabled = false.',
-  });
-}
+import { readBatch } from '../reads/batch';
+import { putAll } from '../sources/puts';
+import { loadAll } from '../sources/source';
+import { applyDirect } from '../transactions/conduct';
+import type { WarmResult, WarmTasks } from '../warming/warming';
+import type { CacheQueue } from '../write-behind/write-behind';
+import { engineOf } from './engine';
 
 /**
  * What every cache can do when it is injected. A store's package extends it and names its tag in `store`;
@@ -37,20 +27,20 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
   /** For the compiler only. */
   declare readonly __types?: { key: K; value: V; sync: Sync };
 
-  /** The cached value, or `undefined`. */
+  /** The cached value, or else what the cache's `loader` gives, if it has one; or `undefined`. */
   async get(key: K): Promise<V | undefined> {
-    const { region, chain } = engineOf(this);
+    const { region, reader, loader } = engineOf(this);
+    if (loader) return (await this.getOrLoad(key, () => loader.load(key) as V)) as V | undefined;
     const address = region.address(key);
     const value = hitOf(region, address);
     if (value !== MISS) return value as V;
-    return region.isOpen ? ((await chain.find([[address]]))[0] as V | undefined) : undefined;
+    return region.isOpen ? ((await reader.find([[address]]))[0] as V | undefined) : undefined;
   }
 
-  /** The cached values among `keys`, in the order asked. */
+  /** As {@link get} for each key, in the order asked. A key without a value is left out. */
   async getAll(keys: Iterable<K>): Promise<Map<K, V>> {
-    const { region, chain } = engineOf(this);
-    const addresses = addressesOf(region, keys);
-    return resultOf(addresses, region.isOpen ? await chain.find(addresses.map((address) => [address])) : []);
+    const { loader } = engineOf(this);
+    return readAll(this, keys, loader && ((missing) => loadAll(loader, missing)));
   }
 
   /** The cached value, or else what `load` gives, which is then cached. Concurrent callers share one load. */
@@ -58,13 +48,13 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     key: K,
     load: (key: K) => Loaded | PromiseLike<Loaded>,
   ): Promise<V | Loaded> {
-    const { region, chain } = engineOf(this);
+    const { region, reader } = engineOf(this);
     if (!region.isOpen) return load(key);
     const address = region.address(key);
     const value = hitOf(region, address);
     if (value !== MISS) return value as V;
     const isUnchanged = isMutable(key) ? () => region.idOf(key) === address.id : undefined;
-    return (await chain.read([address], () => load(key), isUnchanged)) as V;
+    return (await reader.read([address], () => load(key), isUnchanged)) as V;
   }
 
   /** As {@link getAll}, but `load` gets the missing keys, once each. A key that it leaves out is left out of the result. */
@@ -72,54 +62,33 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     keys: Iterable<K>,
     load: (missing: K[]) => ReadonlyMap<K, V> | PromiseLike<ReadonlyMap<K, V>>,
   ): Promise<Map<K, V>> {
-    const { region, chain } = engineOf(this);
-    const addresses = addressesOf(region, keys);
-    const loadAll = async (missing: readonly Address[]) => {
-      const refuse = (what: string, fix: string) =>
-        new CacheweaveError({
-          code: 'ARGUMENT_INVALID',
-          message: `${what} in getAllOrLoad of ${region.path}.`,
-          fix,
-        });
-      if (missing.some(({ key, id }) => isMutable(key) && region.idOf(key) !== id))
-        throw refuse('A key was changed while it waited', 'pass each call its own objects.');
-      const result = await load(missing.map(({ key }) => key as K));
-      if (typeof (result as Partial<typeof result> | undefined)?.get !== 'function')
-        throw refuse('The loader gave no Map', 'return a Map from keys to values.');
-      const loaded = batchOf(result, `entries that were loaded for ${region.path}`);
-      const byId = new Map(loaded.map(([key, value]) => [region.idOf(key), value]));
-      return missing.map(({ id }) => byId.get(id));
-    };
-    if (!region.isOpen) return resultOf(addresses, await loadAll(addresses));
-    const values = await chain.readAll(
-      addresses.map((address) => [address]),
-      (rows) => loadAll(rows.flatMap(([top]) => top?.address ?? [])),
-    );
-    return resultOf(addresses, values);
+    return readAll(this, keys, (missing) => load(missing as K[]));
   }
 
-  /** Caches a value. `null` and `undefined` invalidate the key instead. */
+  /** Gives a value to the cache's `writer`, if it has one, and caches it. `null` and `undefined` remove the key instead. */
   put(key: K, value: V | null | undefined): Promise<void> {
     return this.putAll([[key, value]]);
   }
 
   /** As {@link put} for each entry. Of two entries for one key, the later counts. */
   async putAll(entries: Iterable<readonly [K, V | null | undefined]>): Promise<void> {
-    const { region } = engineOf(this);
-    const puts = batchOf(entries, `entries for ${region.path}`).map(([key, value]) => ({
-      address: region.address(key),
-      value,
-    }));
-    const write = directWrite(
-      [region],
-      puts.map(({ address }) => address.key),
-    );
-    for (const { address, value } of new Map(puts.map((put) => [put.address.id, put])).values()) {
-      const row = rowOf([region], [address]);
-      write.put(row);
-      write.fill(row, value);
+    await putAll(engineOf(this).region, entries);
+  }
+
+  /** Adds to a whole number atomically, and gives the sum. A key starts at zero, and its expiry counts from then. */
+  async increment(this: BaseCache<K, number, boolean>, key: K, by = 1): Promise<number> {
+    const { region, loader } = engineOf(this);
+    if (loader || region.source || region.ageing || region.hasVersions) {
+      const message = `${region.path} cannot hold counters, because its values come from a source.`;
+      const fix = 'give them a cache without loader, writer, version, refreshAfterWrite and staleIfError.';
+      throw new CacheweaveError({ code: 'INVALID_DECLARATION', message, fix });
     }
-    await write.apply();
+    return new Counter(region, region.address(key), by).add();
+  }
+
+  /** As {@link increment}, downwards. It may go below zero. */
+  decrement(this: BaseCache<K, number, boolean>, key: K, by = 1): Promise<number> {
+    return this.increment(key, typeof by === 'number' ? 0 - by : NaN);
   }
 
   invalidate(key: K): Promise<void> {
@@ -138,14 +107,34 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
 
   /** Invalidates the keys that match a pattern, in which `*` is any text and `\` escapes. It scans the shared layers. */
   invalidateMatching(pattern: string): Promise<void> {
-    return invalidate(this, () => {
-      idMatcher(pattern);
-      return { patterns: [pattern] };
-    });
+    return invalidate(this, (region) => region.byPattern(pattern));
   }
 
+  /** Invalidates every entry; in a cache that is `tenantScoped`, those of the current tenant. */
   invalidateAll(): Promise<void> {
-    return invalidate(this, () => ({ all: true }));
+    return invalidate(this, (region) => region.everything());
+  }
+
+  /** Invalidates every entry of every tenant. */
+  async invalidateAllTenants(): Promise<void> {
+    await applyDirect(clearing(engineOf(this).region));
+  }
+
+  /** Runs tasks that fill the cache, `warm.concurrency` at a time, and logs the progress. A task that fails is counted. */
+  async warm(tasks: WarmTasks<K>): Promise<WarmResult> {
+    return engineOf(this).upkeep.warm(() => tasks);
+  }
+
+  /** The queue of a write-behind cache. */
+  queue(): CacheQueue<K, V> {
+    const { queue, region } = engineOf(this);
+    if (queue) return queue as CacheQueue<K, V>;
+    const message = `${region.path} has no queue.`;
+    throw new CacheweaveError({
+      code: 'INVALID_DECLARATION',
+      message,
+      fix: `set ${region.path}.writeBehind.enabled = true.`,
+    });
   }
 
   stats(): CacheStats {
@@ -158,17 +147,17 @@ export abstract class LayeredCache<K, V> extends BaseCache<K, V> {}
 
 function hitOf({ layers }: Region, { id }: Address): unknown {
   const top = layers[0];
-  return top?.kind === 'local' ? top.hit(id) : MISS;
+  return top?.kind === 'local' && !isSteered() ? top.hit(id) : MISS;
 }
 
-function addressesOf(region: Region, keys: Iterable<unknown>): Address[] {
-  return batchOf(keys, `keys for ${region.path}`).map((key) => region.address(key));
-}
-
-function resultOf<K, V>(addresses: readonly Address[], values: readonly unknown[]): Map<K, V> {
-  return new Map(
-    addresses.flatMap(({ key }, i) => (values[i] === undefined ? [] : [[key as K, values[i] as V] as const])),
-  );
+function readAll<K, V>(
+  cache: object,
+  items: Iterable<K>,
+  load: ((missing: unknown[]) => unknown) | undefined,
+): Promise<Map<K, V>> {
+  const { region, reader } = engineOf(cache);
+  const batch = { name: region.path, items, addressesOf: (key: unknown) => [region.address(key)], load };
+  return readBatch(region.isOpen ? reader : undefined, batch) as Promise<Map<K, V>>;
 }
 
 async function invalidate<K>(
@@ -179,5 +168,5 @@ async function invalidate<K>(
   const { region } = engineOf(cache);
   const write = directWrite([region], keys);
   write.invalidate(region, what(region));
-  await write.apply();
+  await applyDirect(write);
 }

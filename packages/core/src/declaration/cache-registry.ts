@@ -1,25 +1,48 @@
 import { Component } from '@cacheweave/container';
+import type { Invalidation } from '../engine/invalidation';
+import type { Region } from '../engine/region';
 import { Regions } from '../engine/regions';
 import { directWrite } from '../engine/stacks';
 import { batchOf } from '../keys/batch';
+import { prefixFor, tenantTagOf } from '../keys/tenant-ids';
+import { applyDirect } from '../transactions/conduct';
 
 /** All the caches that the application has created, for what concerns more than one. */
 @Component({ inject: [Regions] })
 export class CacheRegistry {
   readonly #regions: Regions;
+  #isReady = false;
 
   /** @internal */
   constructor(regions: Regions) {
     this.#regions = regions;
   }
 
+  /** Whether the application has started, and warmed its caches. It is for a readiness probe that listens before then. */
+  get isReady(): boolean {
+    const { areComplete, open } = this.#regions;
+    return (this.#isReady ||= areComplete && [...open].every(({ isWarm }) => isWarm));
+  }
+
   /** Invalidates these tags in every cache that has tags, as one write. */
   async invalidateTags(tags: Iterable<string>): Promise<void> {
     const given = batchOf(tags, 'tags');
-    const regions = [...this.#regions.open].filter(({ hasTags }) => hasTags);
-    if (regions.length === 0) return;
-    const write = directWrite(regions);
-    for (const region of regions) write.invalidate(region, region.byTags(given));
-    await write.apply();
+    await this.#invalidate((region) => (region.hasOwnTags ? region.byTags(given) : undefined));
+  }
+
+  /** Invalidates one tenant's entries in every cache, in a time that does not depend on how many there are. */
+  async invalidateTenant(tenant: string): Promise<void> {
+    const tags = [tenantTagOf(prefixFor(tenant))];
+    await this.#invalidate(({ tenancy }) => tenancy && { tags });
+  }
+
+  async #invalidate(what: (region: Region) => Invalidation | undefined): Promise<void> {
+    const changes = [...this.#regions.open]
+      .map((region) => [region, what(region)] as const)
+      .filter(([, change]) => change);
+    if (changes.length === 0) return;
+    const write = directWrite(changes.map(([region]) => region));
+    for (const [region, change = {}] of changes) write.invalidate(region, change);
+    await applyDirect(write);
   }
 }

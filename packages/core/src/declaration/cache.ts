@@ -1,21 +1,11 @@
-import { CacheweaveError } from '@cacheweave/config';
-import { defineComponent, tagged, type Class, type PlanContext, type Recipe } from '@cacheweave/container';
-import { Clock } from '../clock';
-import { StoreFactory } from '../contracts/store';
-import { Backlog } from '../engine/backlog';
-import { LocalLayer } from '../engine/local-layer';
-import { Peers } from '../engine/peers';
-import { Region } from '../engine/region';
-import { SharedLayer } from '../engine/shared-layer';
-import { Reporter } from '../reporter';
-import { BoundCodec, Codec } from '../values/codec';
-import { BaseCache, attach, engineOf } from './base-cache';
-import { GlobalSettings } from './global-settings';
-import { memoryHooks } from './memory-hooks';
+import { defineComponent, type Class, type PlanContext, type Recipe } from '@cacheweave/container';
+import { Assembly } from './assembly';
+import { BaseCache } from './base-cache';
+import { attach, engineOf } from './engine';
+import { claimPath, claimPrefixes } from './key-spaces';
 import { CACHE_OPTIONS, checkOptions, type CacheOptions } from './options';
 import { readSettings } from './settings';
 import { requireBackplane, requireSharedLayer } from './strictness';
-import { claimPath, claimPrefixes } from './key-spaces';
 
 /** Any cache, whatever its types. */
 export interface AnyCache {
@@ -46,8 +36,8 @@ export function Cache<C extends AnyCache>(
   };
 }
 
-export function isTagged(type: Class): boolean {
-  return declared.get(type)?.tags !== undefined;
+export function optionsOf(type: Class): Options {
+  return declared.get(type) ?? {};
 }
 
 export function isCache(type: Class): boolean {
@@ -75,65 +65,34 @@ function plan(
     context.report(problem);
   const { store } = type as unknown as typeof BaseCache;
   claimPath(type, path, context);
-  const settings = readSettings(path, type, store, context);
+  const settings = readSettings({ path, type, options }, store, context);
   if (!settings) return undefined;
   claimPrefixes(type, settings, context);
 
-  const { codec = Codec } = options;
-  const { keyPrefix, loadTimeout, consistency } = settings;
-  const factories = settings.layers.map(({ tag }) => tagged(StoreFactory, tag));
+  const assembly = new Assembly(path, options, settings);
   return {
-    inject: [
-      GlobalSettings,
-      Clock,
-      Reporter,
-      Peers,
-      Backlog,
-      typeof codec === 'function' ? codec : Codec,
-      ...factories,
-    ],
+    inject: assembly.claims,
     async create(...dependencies) {
-      const [{ namespace }, clock, reporter, peers, backlog, provided, ...stores] =
-        dependencies as Dependencies;
-      const region = new Region({
-        ...options,
-        ...{ path, name: keyPrefix, loadTimeout, consistency, clock, reporter, peers, backlog },
-        keepsKeys: Boolean(options.weigher ?? options.onRemoval),
-        codec: new BoundCodec(typeof codec === 'function' ? provided : codec, [options.type ?? []].flat()),
-      });
-      for (const [index, layer] of settings.layers.entries()) {
-        const { name, expiry, tag, storeSettings } = layer;
-        const hooks = { ...memoryHooks(options, region), expireAfterAccess: expiry.expireAfterAccess };
-        const store = await stores[index]?.create({
-          cache: path,
-          consistency,
-          settings: storeSettings,
-          ...hooks,
-        });
-        if (store?.kind !== tag.kind) {
-          const message = `The StoreFactory tagged ${tag.name} did not make a ${tag.kind} store.`;
-          throw new CacheweaveError({
-            code: 'INVALID_DECLARATION',
-            message,
-            fix: 'provide it under a tag of its own.',
-          });
-        }
-        region.layers.push(
-          store.kind === 'local'
-            ? new LocalLayer(name, store, expiry, region)
-            : new SharedLayer(store, { ...layer, namespace }, region),
-        );
-      }
+      const cache = new type() as BaseCache<unknown, unknown>;
+      const engine = await assembly.assemble(dependencies, (key) => cache.get(key));
+      const { region } = engine;
       // A MemoryCache may be stacked on a shared cache, which only the methods that use it show.
       if (!store && region.layers.length > 0) requireSharedLayer([region], type.name);
       await region.open();
       requireBackplane(region);
-      const cache = new type();
-      attach(cache, region);
+      attach(cache, engine);
       return cache;
+    },
+    async start(cache) {
+      const { consumer, upkeep } = engineOf(cache);
+      await consumer?.start();
+      await upkeep.start();
+    },
+    async stop(cache) {
+      const { consumer, upkeep } = engineOf(cache);
+      upkeep.stop();
+      await consumer?.stop();
     },
     release: (cache) => engineOf(cache).region.close(),
   };
 }
-
-type Dependencies = [GlobalSettings, Clock, Reporter, Peers, Backlog, Codec, ...StoreFactory[]];

@@ -1,12 +1,14 @@
 import { duration } from '@cacheweave/config';
-import { defineComponent } from '@cacheweave/container';
+import { defineComponent, type PlanContext } from '@cacheweave/container';
 import { z } from 'zod';
 
 /** A namespace or a key prefix. */
 export const name = z.string().min(1).max(200);
 
 const SCHEMA = z.strictObject({
+  enabled: z.boolean().default(true),
   namespace: name.optional(),
+  ttlMultiplier: z.number().min(1e-6).max(1000).default(1),
   maxStaleness: duration
     .refine((millis) => millis >= 10 && millis < Infinity, {
       error: 'is out of range',
@@ -17,17 +19,21 @@ const SCHEMA = z.strictObject({
   defaults: z.unknown().optional(),
 });
 
+export function readGlobals(context: PlanContext): z.output<typeof SCHEMA> | undefined {
+  return context.read('cacheweave', SCHEMA);
+}
+
 /** The `cacheweave` section. */
 @defineComponent({
   name: 'GlobalSettings',
   section: 'cacheweave',
   plan(type, context) {
-    const section = context.read('cacheweave', SCHEMA);
+    const section = readGlobals(context);
     const namespace = section?.namespace ?? context.applicationName;
     return (
       section && {
         inject: [],
-        create: () => Object.assign(new type(), { namespace, maxStaleness: section.maxStaleness }),
+        create: () => Object.assign(new type(), section, { namespace }),
       }
     );
   },
@@ -35,4 +41,5 @@ const SCHEMA = z.strictObject({
 export class GlobalSettings {
   declare readonly namespace: string;
   declare readonly maxStaleness: number;
+  declare readonly ttlMultiplier: number;
 }

@@ -1,6 +1,7 @@
 import { nearest, type Duration, type Problem } from '@cacheweave/config';
-import type { Class } from '@cacheweave/container';
+import type { Class, Token } from '@cacheweave/container';
 import type { RemovalCause } from '../contracts/local-store';
+import type { CacheLoader, CacheWriter } from '../sources/source';
 import type { Codec } from '../values/codec';
 
 /** What belongs to a cache's data, whichever method reads it. No function here is called for `null` or `undefined`. */
@@ -16,7 +17,13 @@ export interface CacheOptions<K, V> {
   /** The tags by which an entry can be invalidated. */
   readonly tags?: (key: K, value: V) => readonly string[];
   /** One entry's own life, in place of the cache's `expireAfterWrite`. */
-  readonly expireAfter?: (key: K, value: V) => Duration;
+  readonly expireAfter?: (key: K, value: V, tenant: string | undefined) => Duration;
+  /** Puts the current tenant into every key, tag and shared load. A call without one is an error. */
+  readonly tenantScoped?: boolean;
+  /** The component that `get` and `getAll` read through to. */
+  readonly loader?: Token<CacheLoader<K, V>>;
+  /** The component that puts write through to, or behind. */
+  readonly writer?: Token<CacheWriter<K, V>>;
   /** An entry's weight against `maximumWeight`. Default: an estimate of its bytes. */
   readonly weigher?: (key: K, value: V) => number;
   /** Called soon after an entry has left this process's memory. */
@@ -30,6 +37,15 @@ export function isFunction(value: unknown): boolean {
   return typeof value === 'function';
 }
 
+export function isBoolean(value: unknown): boolean {
+  return typeof value === 'boolean';
+}
+
+/** The container says more about one that nothing provides. */
+function isToken(value: unknown): boolean {
+  return isFunction(value) || typeof value === 'symbol';
+}
+
 export const CACHE_OPTIONS: OptionRules = {
   type: (value) => [value].flat().every(isFunction),
   codec: (value) =>
@@ -38,6 +54,9 @@ export const CACHE_OPTIONS: OptionRules = {
   version: isFunction,
   tags: isFunction,
   expireAfter: isFunction,
+  tenantScoped: isBoolean,
+  loader: isToken,
+  writer: isToken,
   weigher: isFunction,
   onRemoval: isFunction,
 };
@@ -46,7 +65,7 @@ export const CACHE_OPTIONS: OptionRules = {
 export function checkOptions(options: object, rules: OptionRules, where: string): Problem[] {
   return Object.entries(options).flatMap(([name, value]: [string, unknown]) => {
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
-    const mayBeAbsent = name !== 'type' && name !== 'codec';
+    const mayBeAbsent = !['type', 'codec', 'loader', 'writer'].includes(name);
     if (rule && (rule(value) || (value === undefined && mayBeAbsent))) return [];
     const meant = nearest(name, Object.keys(rules));
     const [message, fix] = rule

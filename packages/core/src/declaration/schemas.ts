@@ -9,6 +9,24 @@ function isOff(input: unknown): boolean {
   return input === 'off' || input === false || input === null;
 }
 
+function orOff<T, Off>(schema: z.ZodType<T>, off: Off): z.ZodType<T | Off> {
+  return z.union([
+    schema,
+    z
+      .unknown()
+      .refine(isOff)
+      .transform(() => off),
+  ]);
+}
+
+/** A duration that is not `never`. */
+function atLeast(millis: number): z.ZodType<number> {
+  return duration.refine((given) => given >= millis && given < Infinity, {
+    error: 'is out of range',
+    params: { fix: `write a duration of at least ${millis}ms; it cannot be never.` },
+  });
+}
+
 const jitter = z.unknown().transform((input, context): Expiry['jitter'] => {
   if (isOff(input)) return { share: 0, millis: 0 };
   const millis = duration.safeParse(input).data;
@@ -24,13 +42,7 @@ const jitter = z.unknown().transform((input, context): Expiry['jitter'] => {
 const EXPIRY = {
   expireAfterWrite: duration,
   expireAfterAccess: duration,
-  expireMissingAfter: z.union([
-    duration,
-    z
-      .unknown()
-      .refine(isOff)
-      .transform(() => 0),
-  ]),
+  expireMissingAfter: orOff(duration, 0),
   jitter,
 };
 
@@ -40,11 +52,45 @@ const STORAGE = {
   maxValueSize: size,
 };
 
+const SCHEDULE = {
+  every: orOff(atLeast(100), null),
+  cron: z
+    .union([z.literal([false, null]), z.string().max(200)])
+    .transform((cron) => (isOff(cron) ? null : (cron as string))),
+  timezone: z.string().max(100),
+};
+
 const CACHE = {
   enabled: z.boolean(),
   layers: z.array(z.string()).min(1),
   loadTimeout: duration,
   consistency: z.enum(['bounded', 'strict']),
+  refreshAfterWrite: orOff(atLeast(1), Infinity),
+  staleIfError: orOff(atLeast(1), 0),
+  softTimeout: orOff(atLeast(1), Infinity),
+  pauseAfterError: atLeast(1),
+  tenants: z.record(z.string(), z.strictObject({ expireAfterWrite: duration })),
+  writeBehind: z
+    .strictObject({
+      enabled: z.boolean(),
+      batchSize: z.int().min(1).max(10_000),
+      interval: atLeast(1),
+      maxQueued: z.int().min(1),
+      maxAttempts: z.int().min(1),
+      retryDelay: atLeast(1),
+      maxRetryDelay: atLeast(1),
+      takeoverAfter: atLeast(100),
+    })
+    .partial(),
+  warm: z
+    .strictObject({
+      onStart: z.boolean(),
+      concurrency: z.int().min(1).max(1000),
+      timeout: duration,
+      ...SCHEDULE,
+    })
+    .partial(),
+  invalidate: z.strictObject(SCHEDULE).partial(),
 };
 
 export const SETTING_NAMES: readonly string[] = Object.keys({ ...CACHE, ...EXPIRY, ...STORAGE });

@@ -2,6 +2,9 @@ import { nearest } from '@cacheweave/config';
 import type { Class, PlanContext } from '@cacheweave/container';
 import { StoreFactory, type Consistency, type StoreTag } from '../contracts/store';
 import type { SharedSettings } from '../engine/records';
+import { readGlobals } from './global-settings';
+import type { CacheOptions } from './options';
+import { readPatterns, type Declared, type PatternSettings } from './patterns';
 import { SETTING_NAMES, sectionSchema, type Section } from './schemas';
 
 const DEFAULTS = 'cacheweave.defaults';
@@ -12,7 +15,7 @@ export interface LayerSettings extends Omit<SharedSettings, 'namespace'> {
   readonly storeSettings: Record<string, unknown>;
 }
 
-export interface CacheSettings {
+export interface CacheSettings extends PatternSettings {
   readonly keyPrefix: string;
   readonly loadTimeout: number;
   readonly consistency: Consistency;
@@ -22,8 +25,7 @@ export interface CacheSettings {
 
 /** Works out a cache's settings, or reports why it cannot. `only` is the store of a cache that is not layered. */
 export function readSettings(
-  path: string,
-  type: Class,
+  { path, type, options }: { path: string; type: Class; options: CacheOptions<unknown, unknown> },
   only: StoreTag | undefined,
   context: PlanContext,
 ): CacheSettings | undefined {
@@ -51,7 +53,8 @@ export function readSettings(
 
   const schema = sectionSchema(only && !stores.includes(only) ? [...stores, only] : stores, missing);
   const [defaults, own] = [context.read(DEFAULTS, schema), context.read(path, schema)];
-  if (!defaults || !own || missing.length > 0) return undefined;
+  const globals = readGlobals(context);
+  if (!defaults || !own || !globals || missing.length > 0) return undefined;
 
   const {
     enabled = true,
@@ -63,28 +66,33 @@ export function readSettings(
   const tags = (only ? [only.layer] : layers).flatMap(
     (name) => stores.find(({ layer }) => layer === name) ?? [],
   );
-  const refuse = (message: string, fix: string) => {
+  const refuse: Declared['refuse'] = (setting, message, fix) => {
     context.report(
-      config.locate(`${own.layers ? path : DEFAULTS}.layers`, { code: 'CONFIG_VALUE', message, fix }),
+      config.locate(`${setting in own ? path : DEFAULTS}.${setting}`, { code: 'CONFIG_VALUE', message, fix }),
     );
   };
   if (only && own.layers)
     refuse(
+      'layers',
       `${path}.layers is set, but ${type.name} has one fixed store.`,
       'extend LayeredCache, or remove it.',
     );
-  if (new Set(tags).size < tags.length) refuse(`${path} has a layer twice.`, 'name each once.');
+  if (new Set(tags).size < tags.length) refuse('layers', `${path} has a layer twice.`, 'name each once.');
   if (tags.some((tag, index) => tag.kind === 'local' && tags[index - 1]?.kind === 'shared')) {
     refuse(
+      'layers',
       `${path} has memory below a shared layer, where it would never save a round trip.`,
       'put memory first.',
     );
   }
+  const declared = { path, options, defaults, own, refuse, ttlMultiplier: globals.ttlMultiplier };
+  const all = tags.map((tag) => layerSettings(tag, declared, loadTimeout));
   return {
     keyPrefix,
     loadTimeout,
     consistency,
-    layers: enabled ? tags.map((tag) => layerSettings(tag, defaults, own, path, loadTimeout)) : [],
+    layers: enabled && globals.enabled ? all : [],
+    ...readPatterns(declared, all.at(-1)?.expiry.expireAfterWrite ?? Infinity),
   };
 }
 
@@ -114,25 +122,23 @@ function declaringTag(tag: StoreTag): StoreTag {
 
 function layerSettings(
   tag: StoreTag,
-  defaults: Section,
-  own: Section,
-  path: string,
+  { defaults, own, path, ttlMultiplier: scale }: Declared,
   loadTimeout: number,
 ): LayerSettings {
   const [layerDefaults, layerOwn] = [defaults[tag.layer], own[tag.layer]] as (Section | undefined)[];
   const merged: Section = { ...defaults, ...layerDefaults, ...own, ...layerOwn };
+  const ceiling =
+    layerOwn?.expireAfterWrite ?? (own.expireAfterWrite ? undefined : layerDefaults?.expireAfterWrite);
+  const { share = 0, millis = 0 } = merged.jitter ?? {};
   return {
     tag,
     name: tag.layer,
     expiry: {
-      expireAfterWrite: merged.expireAfterWrite ?? 60 * MINUTE,
-      ceiling:
-        layerOwn?.expireAfterWrite ??
-        (own.expireAfterWrite ? undefined : layerDefaults?.expireAfterWrite) ??
-        Infinity,
-      expireAfterAccess: merged.expireAfterAccess ?? Infinity,
-      expireMissingAfter: merged.expireMissingAfter ?? 0,
-      jitter: merged.jitter ?? { share: 0, millis: 0 },
+      expireAfterWrite: scale * (merged.expireAfterWrite ?? 60 * MINUTE),
+      ceiling: scale * (ceiling ?? Infinity),
+      expireAfterAccess: scale * (merged.expireAfterAccess ?? Infinity),
+      expireMissingAfter: scale * (merged.expireMissingAfter ?? 0),
+      jitter: { share, millis: scale * millis },
     },
     keyPrefix: merged.keyPrefix ?? path,
     schemaVersion: merged.schemaVersion ?? '1',

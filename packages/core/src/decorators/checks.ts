@@ -1,13 +1,14 @@
 import type { Problem } from '@cacheweave/config';
 import type { Class, Site } from '@cacheweave/container';
-import { isCache, isTagged } from '../declaration/cache';
-import { checkOptions, isFunction, type OptionRules } from '../declaration/options';
+import { isCache, optionsOf } from '../declaration/cache';
+import { checkOptions, isBoolean, isFunction, type OptionRules } from '../declaration/options';
+import { countParameters } from '../keys/arguments';
 import { isRead, type Use } from './use';
 
 type CacheSite = Site<readonly Use[]>;
 
 const RULES: Record<Use['decorator'], OptionRules> = {
-  Cacheable: { key: isFunction, condition: isFunction, unless: isFunction },
+  Cacheable: { key: isFunction, condition: isFunction, unless: isFunction, batch: isBoolean },
   CachePut: { key: isFunction, keyFromResult: isFunction, condition: isFunction, unless: isFunction },
   CacheInvalidate: {
     key: isFunction,
@@ -22,6 +23,11 @@ const SELECTORS = ['key', 'keyFromResult', 'keys', 'tags', 'invalidateAll'] as c
 
 function invalid(message: string, fix: string): Problem {
   return { code: 'INVALID_DECLARATION', message, fix };
+}
+
+export function notACache(where: string, given: Class): Problem {
+  const message = `${where} needs a cache, and ${given.name ?? 'its first argument'} has no @Cache.`;
+  return invalid(message, 'give it the class of a cache, and declare that with @Cache.');
 }
 
 /** Everything that is wrong with how an application uses the cache decorators. */
@@ -43,22 +49,22 @@ export function checkSites(sites: readonly CacheSite[]): Problem[] {
   ];
 }
 
-function checkUses({ name, options: uses }: CacheSite): Problem[] {
+function checkUses({ name, type, key, options: uses }: CacheSite): Problem[] {
+  const method = Reflect.get(type.prototype as object, key) as () => unknown;
   return uses.flatMap(({ decorator, cache, options }) => {
     const where = `@${decorator} on ${name}`;
     const problems = checkOptions(options, RULES[decorator], where);
     const selectors = SELECTORS.filter((selector) => options[selector] !== undefined);
     if (selectors.length > 1)
       problems.push(invalid(`${where} has both ${selectors.join(' and ')}.`, 'keep one.'));
-    if (cache && !isCache(cache)) {
+    if (cache && !isCache(cache)) problems.push(notACache(where, cache));
+    if (options.batch && !options.key && (countParameters(method) ?? method.length) > 1) {
+      const fix = 'add the key option, which gets one item and the other arguments.';
       problems.push(
-        invalid(
-          `${where} needs a cache, and ${cache.name ?? 'its first argument'} has no @Cache.`,
-          'give it the class of a cache, and declare that with @Cache.',
-        ),
+        invalid(`${where} would key a batch by its items alone, although the method takes more.`, fix),
       );
     }
-    if (options.tags && isCache(cache) && !isTagged(cache)) {
+    if (options.tags && isCache(cache) && !optionsOf(cache).tags) {
       problems.push(
         invalid(
           `${where} invalidates tags, but the entries of ${cache.name} have none.`,
@@ -94,6 +100,14 @@ function checkMethod(sites: readonly CacheSite[]): Problem[] {
   }
   if (new Set([...read, ...put]).size < read.length + put.length) {
     return [invalid(`${name} stores its result in one cache twice.`, 'keep one of the decorators.')];
+  }
+  const differ = (about: (use: Use) => unknown) =>
+    new Set(uses.filter(isRead).map((use) => Boolean(about(use)))).size > 1;
+  if (differ(({ options }) => options.batch))
+    return [invalid(`Only some @Cacheable decorators of ${name} have batch.`, 'give it to all.')];
+  if (differ(({ cache }) => optionsOf(cache).tenantScoped)) {
+    const message = `${name} reads a cache that is scoped to tenants, and one through which they would see each other's entries.`;
+    return [invalid(message, 'give both tenantScoped: true.')];
   }
   // A stack is ordered, and a write is announced, as a whole.
   const runs = sites.flatMap(({ options }) =>
@@ -134,7 +148,9 @@ function checkKeySpaces(sites: readonly CacheSite[]): Problem[] {
       const { key } = use.options;
       if (key && /\bthis\b/.test(String(key))) continue;
       const byKey = readers.get(use.cache) ?? new Map<unknown, string[]>();
-      readers.set(use.cache, byKey.set(key && use, [...(byKey.get(key && use) ?? []), name]));
+      // A batch is meant to share its entries with the method for one key.
+      const space = key ? use : Boolean(use.options.batch);
+      readers.set(use.cache, byKey.set(space, [...(byKey.get(space) ?? []), name]));
     }
   }
   return [...readers].flatMap(([cache, byKey]) =>

@@ -1,9 +1,10 @@
 import { defineAspect, type Class, type Method, type Site } from '@cacheweave/container';
 import 'reflect-metadata';
-import { engineOf } from '../declaration/base-cache';
 import { isCache, type AnyCache } from '../declaration/cache';
+import { engineOf } from '../declaration/engine';
 import { isThenable } from '../engine/slot';
 import { defaultKeyOf } from '../keys/arguments';
+import { weaveBatch } from './batching';
 import { checkSites } from './checks';
 import { weaveReads } from './reading';
 import type {
@@ -13,7 +14,7 @@ import type {
   CachePutOptions,
   CacheableOptions,
 } from './types';
-import type { KeyFit, ResultFit, SyncFit } from './types';
+import type { BatchFit, BatchOptions, KeyFit, ResultFit, SyncFit } from './types';
 import { allowSync, isRead, type BoundUse, type Use } from './use';
 import { weaveWrites } from './writing';
 
@@ -27,12 +28,16 @@ const cacheAspect = defineAspect<readonly Use[], Class<object>[]>({
     const method = Reflect.get(site.type.prototype as object, site.key) as Method;
     const defaultKey = defaultKeyOf(method);
     const uses = site.options.map((use, index): BoundUse => {
-      const { key } = use.options;
+      const { key, batch } = use.options;
       const { region } = engineOf(caches[index] as object);
       return {
         ...use,
         region,
-        keyOf: key ? (self, args) => key.apply(self, args) : (_, args) => defaultKey(args),
+        keyOf: key
+          ? (self, args) => key.apply(self, args)
+          : batch
+            ? (_, [item]) => item
+            : (_, args) => defaultKey(args),
       };
     });
     const signature = {
@@ -40,7 +45,8 @@ const cacheAspect = defineAspect<readonly Use[], Class<object>[]>({
       returnsPromise: allowSync(uses) ? declaresPromise(method, site) : true,
     };
     const [reads, writes] = [uses.filter(isRead), uses.filter((use) => !isRead(use))];
-    const reading = (inner: Method) => (reads.length > 0 ? weaveReads(inner, reads, signature) : inner);
+    const weaveStack = reads[0]?.options.batch ? weaveBatch : weaveReads;
+    const reading = (inner: Method) => (reads.length > 0 ? weaveStack(inner, reads, signature) : inner);
     const writing = (inner: Method) => weaveWrites(inner, writes, signature);
     return reads[0] === uses[0] ? reading(writing(next)) : writing(reading(next));
   },
@@ -66,11 +72,22 @@ export function Cacheable<
   C extends AnyCache,
   This,
   M extends AnyMethod,
-  Given extends keyof CacheableOptions<C, This, M> = never,
+  Given extends keyof CacheableOptions<C, This, M> | 'batch' = never,
+  Batch extends boolean = false,
 >(
   cache: Class<C>,
-  options?: NoInfer<CacheableOptions<C, This, M>> & Record<Given, unknown>,
-): CacheDecorator<This, M, KeyFit<C, M, Given & 'key'> & ResultFit<C, M> & SyncFit<C, M>> {
+  options?: {
+    /** For `(keys: K[]) => Promise<Map<K, V>>`: each key is an entry of its own, and the method gets the missing ones. */
+    readonly batch?: Batch;
+  } & NoInfer<Batch extends true ? BatchOptions<C, This, M> : CacheableOptions<C, This, M>> &
+    Record<Given, unknown>,
+): CacheDecorator<
+  This,
+  M,
+  Batch extends true
+    ? BatchFit<C, M, Given & 'key'>
+    : KeyFit<C, M, Given & 'key'> & ResultFit<C, M> & SyncFit<C, M>
+> {
   return decorate('Cacheable', cache, options);
 }
 

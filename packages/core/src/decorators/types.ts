@@ -14,6 +14,20 @@ export interface CacheableOptions<C extends AnyCache, This, M extends AnyMethod>
   readonly unless?: (this: This, result: Awaited<ReturnType<M>>) => boolean;
 }
 
+type BatchItem<M extends AnyMethod> = Parameters<M>[0] extends readonly (infer Item)[] ? Item : never;
+type BatchValue<M extends AnyMethod> =
+  Awaited<ReturnType<M>> extends ReadonlyMap<unknown, infer V> ? V : never;
+type Rest<M extends AnyMethod> = Parameters<M> extends [unknown, ...infer Others] ? Others : [];
+
+export interface BatchOptions<C extends AnyCache, This, M extends AnyMethod> {
+  /** The key of one item of the list, given the other arguments too. Default: the item. */
+  readonly key?: (this: This, item: BatchItem<M>, ...rest: Rest<M>) => CacheKey<C>;
+  /** When false, the call goes past this cache. */
+  readonly condition?: OfArguments<This, M, boolean>;
+  /** When true, that value is not stored. It gets `undefined` for a key that was left out, under `expireMissingAfter`. */
+  readonly unless?: (this: This, value: BatchValue<M> | undefined) => boolean;
+}
+
 export interface CachePutOptions<C extends AnyCache, This, M extends AnyMethod> {
   /** Default: the one argument, or the tuple of several. */
   readonly key?: OfArguments<This, M, CacheKey<C>>;
@@ -89,6 +103,19 @@ export type ResultFit<C extends AnyCache, M extends AnyMethod> = Demand<
   Fits<Awaited<ReturnType<M>>, CacheValue<C> | null | undefined>,
   'The result does not fit the value of the cache'
 >;
+
+export type BatchFit<C extends AnyCache, M extends AnyMethod, Selectors> = Demand<
+  Parameters<M>[0] extends readonly unknown[]
+    ? Fits<ReturnType<M>, PromiseLike<ReadonlyMap<BatchItem<M>, CacheValue<C> | null | undefined>>>
+    : false,
+  'A batch method takes a list first, and returns a promise of a Map from its items to values of the cache'
+> &
+  ([Selectors] extends [never]
+    ? Demand<
+        Parameters<M>['length'] extends 1 ? Fits<BatchItem<M>, CacheKey<C>> : false,
+        'The items alone do not make the key of the cache: add the key option'
+      >
+    : unknown);
 
 export type SyncFit<C extends AnyCache, M extends AnyMethod> = Demand<
   NonNullable<C['__types']>['sync'] extends true ? true : Fits<ReturnType<M>, PromiseLike<unknown>>,

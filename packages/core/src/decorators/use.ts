@@ -1,6 +1,7 @@
 import type { Class } from '@cacheweave/container';
 import type { BaseCache } from '../declaration/base-cache';
 import type { Region } from '../engine/region';
+import type { Address } from '../engine/slot';
 
 type Callback<T = unknown> = (this: unknown, ...args: unknown[]) => T;
 
@@ -14,6 +15,7 @@ export interface Use {
     readonly keys?: Callback<Iterable<unknown>>;
     readonly tags?: readonly string[] | Callback<Iterable<string>>;
     readonly invalidateAll?: true;
+    readonly batch?: boolean;
     readonly condition?: Callback<boolean>;
     readonly unless?: Callback<boolean>;
   };
@@ -37,6 +39,10 @@ export function allowSync(uses: readonly Use[]): boolean {
 
 export function applies({ options: { condition } }: Use, self: unknown, args: unknown[]): boolean {
   return !condition || Boolean(condition.apply(self, args));
+}
+
+export function addressOf({ region, keyOf, options }: BoundUse, self: unknown, args: unknown[]): Address {
+  return region.address(keyOf(self, args), options.unless?.bind(self));
 }
 
 /** What is known of a method before it is called. */

@@ -5,6 +5,7 @@ import { InvalidationSet, isEmpty, type Invalidation } from './invalidation';
 import { Peers } from './peers';
 import type { Region } from './region';
 import type { SharedLayer } from './shared-layer';
+import type { Layer } from './slot';
 
 const RETRY_INTERVAL = 250;
 
@@ -13,6 +14,8 @@ interface Debt {
   readonly owed: Map<Region, InvalidationSet>;
   /** The layers that missed a write. They are not read for its keys until the debt is paid. */
   readonly distrusted: Map<SharedLayer, InvalidationSet>;
+  /** A layer that has the change, and would lose it by an invalidation. */
+  readonly spared: Layer | undefined;
 }
 
 /**
@@ -33,9 +36,13 @@ export class Backlog {
     private readonly logger: Logger,
   ) {}
 
-  add(changes: ReadonlyMap<Region, Invalidation>, missedBy?: { layer: SharedLayer; region: Region }): void {
-    const stack = JSON.stringify([...changes.keys()].map(({ name }) => name));
-    const debt: Debt = this.debts.get(stack) ?? { owed: new Map(), distrusted: new Map() };
+  add(
+    changes: ReadonlyMap<Region, Invalidation>,
+    spared: Layer | undefined,
+    missedBy?: { layer: SharedLayer; region: Region },
+  ): void {
+    const stack = JSON.stringify([spared?.name, ...[...changes.keys()].map(({ name }) => name)]);
+    const debt: Debt = this.debts.get(stack) ?? { owed: new Map(), distrusted: new Map(), spared };
     this.debts.set(stack, debt);
     for (const [region, change] of changes)
       debt.owed.set(region, (debt.owed.get(region) ?? new InvalidationSet()).add(change));
@@ -74,17 +81,23 @@ export class Backlog {
     );
   }
 
-  private async pay({ owed, distrusted }: Debt): Promise<void> {
+  private async pay({ owed, distrusted, spared }: Debt): Promise<void> {
     const changes = new Map([...owed].map(([region, set]) => [region, set.toInvalidation()]));
     let landed = true;
     for (const [region, change] of [...changes].reverse()) {
       for (const layer of region.layers.toReversed()) {
-        if (layer.kind !== 'shared' || isEmpty(change) || (await layer.invalidate(change))) continue;
-        this.add(changes, { layer, region });
+        if (
+          layer.kind !== 'shared' ||
+          layer === spared ||
+          isEmpty(change) ||
+          (await layer.invalidate(change))
+        )
+          continue;
+        this.add(changes, spared, { layer, region });
         landed = false;
       }
     }
     for (const [layer, set] of distrusted) layer.debts.delete(set);
-    if (landed && !(await this.peers.announce(changes, false))) this.add(changes);
+    if (landed && !(await this.peers.announce(changes, false))) this.add(changes, spared);
   }
 }

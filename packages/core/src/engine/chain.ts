@@ -5,38 +5,33 @@
  */
 import type { Isolation } from '../contracts/local-store';
 import { handOut, keep } from '../values/isolation';
-import { discard, draft, fill, isConfirmed, keepLocally } from './drafting';
+import { draft, fill, fillMemory, forgo, isConfirmed, keepLocally } from './drafting';
 import { Flight, TOO_SLOW, TRY_AGAIN, nextTurn, type Share } from './flight';
+import { KEY_CHANGED, loadValues, startLoad, type Loader } from './loader';
 import type { Region } from './region';
 import type { Sightings } from './read-batcher';
 import { landHit, search, type Lookup } from './search';
 import {
+  adopt,
   isThenable,
+  isVetoed,
   momentOf,
-  rowOf,
-  type Address,
+  topOf,
   type Found,
-  type Layer,
   type Moment,
   type Row,
   type Slot,
 } from './slot';
 import { takeMark } from './write-log';
 
-/** Gets the rows that no layer had. It gives their values in the same order; or, if it `isSingle`, the one value. */
-export interface Loader {
-  readonly isSingle: boolean;
-  readonly load: (rows: readonly Row[]) => unknown;
-}
-
-/** What a loader throws if its arguments no longer give the key. Those who shared its flight try again. */
-export const KEY_CHANGED = new Error('The arguments were changed while the call waited for the cache');
+/** What some flights are to do. `agedBy` is for a refresh: what was born by then does not answer. */
+type Errand = Loader & { readonly agedBy?: number };
 
 const LONGEST_POLL = 50;
 
 export class Chain {
   private readonly top: Region;
-  private readonly layers: readonly Layer[];
+
   /** How many layers at the top are in memory. */
   private readonly near: number;
   private readonly arbiter: number;
@@ -45,87 +40,68 @@ export class Chain {
   /** Every region must be open. */
   constructor(private readonly regions: readonly Region[]) {
     this.top = regions[0] as Region;
-    this.layers = regions.flatMap((region) => region.layers);
-    const firstShared = this.layers.findIndex((layer) => layer.kind === 'shared');
-    this.near = firstShared < 0 ? this.layers.length : firstShared;
-    this.arbiter = this.layers.findLastIndex((layer) => layer.kind === 'shared');
+    const layers = regions.flatMap((region) => region.layers);
+    const firstShared = layers.findIndex((layer) => layer.kind === 'shared');
+    this.near = firstShared < 0 ? layers.length : firstShared;
+    this.arbiter = layers.findLastIndex((layer) => layer.kind === 'shared');
     // A hit from a shared store is each caller's own object, so it stays that for callers who share a flight.
-    this.isolation = this.layers.find((layer) => layer.kind === 'local')?.store.isolation ?? 'copy';
+    this.isolation = layers.find((layer) => layer.kind === 'local')?.store.isolation ?? 'copy';
   }
 
-  /**
-   * The value of one key, loaded if no layer has it. `addresses` has the key for each region. The load may
-   * start later than the call, so `isUnchanged` is asked then whether the arguments still give these keys.
-   */
-  read(addresses: readonly Address[], load: () => unknown, isUnchanged?: () => boolean): Promise<unknown> {
-    const row = rowOf(this.regions, addresses);
+  get isShared(): boolean {
+    return this.arbiter >= 0;
+  }
+
+  /** Whether a load of this row could start later than its call. */
+  mayDelay(row: Row): boolean {
+    const { peers, flights } = this.top;
+    return this.isShared || peers.isLinked || flights.get(topOf(row).address.id) !== undefined;
+  }
+
+  /** The value of one key, loaded if no layer has it. */
+  read(row: Row, loader: Loader): Promise<unknown> {
     const heartbeat = this.catchUp();
-    if (
-      isUnchanged &&
-      (heartbeat || this.arbiter >= 0 || this.top.flights.get((addresses[0] as Address).id))
-    ) {
-      return this.readUnlessChanged(row, load, isUnchanged, heartbeat);
-    }
-    const loader = { isSingle: true, load };
     return heartbeat
       ? heartbeat.then(() => this.dispatch(row, loader, nextTurn()))
       : this.dispatch(row, loader, nextTurn());
   }
 
-  /** As `read`, for many keys. `load` gives the values of the rows that it gets, in their order. */
-  async readAll(
-    keys: readonly (readonly Address[])[],
-    load: (rows: readonly Row[]) => Promise<unknown[]>,
-  ): Promise<unknown[]> {
-    const heartbeat = this.catchUp();
-    if (heartbeat) await heartbeat;
-    const [loader, arrival, began] = [{ isSingle: false, load }, nextTurn(), momentOf(this.top)];
-    const led: Flight[] = [];
-    const results = keys.map((addresses) => {
-      const row = rowOf(this.regions, addresses);
-      return (
-        this.answer(row, loader, arrival, began) ??
-        (led[led.push(new Flight(row, began, this.share)) - 1] as Flight).result
-      );
-    });
-    if (led.length > 0)
-      void (this.arbiter < 0 ? this.load(led, loader) : this.fly(led, loader, this.near, 1));
-    return Promise.all(results);
+  /** As `read`, for many keys, with one load for all that are missing. */
+  readAll(rows: readonly Row[], loader: Loader): Promise<unknown>[] {
+    if (loader.isSingle) return rows.map((row) => this.read(row, loader));
+    const results = this.catchUp()?.then(() => this.dispatchAll(rows, loader));
+    return results ? rows.map(async (_, index) => (await results)[index]) : this.dispatchAll(rows, loader);
   }
 
-  /** What the layers hold for these keys. It loads nothing, and waits for no load. */
-  async find(keys: readonly (readonly Address[])[]): Promise<unknown[]> {
+  /** Replaces what was born by `agedBy`, which stays in place meanwhile. */
+  reload(rows: readonly Row[], loader: Loader, agedBy: number): Promise<unknown>[] {
+    const began = momentOf(this.top);
+    // A caller that joined would wait for the load although the shared layer has an answer for it.
+    const flights = rows.map((row) => new Flight(row, began, this.share, !this.isShared));
+    this.launch(flights, { ...loader, agedBy });
+    return flights.map(({ result }) => result);
+  }
+
+  /** Notes on each row what the layers hold for it. It loads nothing, and waits for no load. */
+  async find(rows: readonly Row[]): Promise<void> {
     const heartbeat = this.catchUp();
     if (heartbeat) await heartbeat;
-    const values: unknown[] = [];
-    const lookups = keys.flatMap((addresses, index): Lookup[] => {
-      const row = rowOf(this.regions, addresses);
-      const found = this.peek(row);
-      values[index] = found?.value;
-      return found ? [] : [{ row, land: (value) => (values[index] = value) }];
-    });
-    if (lookups.length > 0)
-      await search(lookups, {
-        began: momentOf(this.top),
-        from: this.near,
-        arbiter: undefined,
-        mayWait: false,
-      });
-    return values;
+    const lookups = rows.flatMap((row): Lookup[] => (this.peek(row) ? [] : [{ row, land: () => undefined }]));
+    if (lookups.length === 0) return;
+    await search(lookups, { began: momentOf(this.top), from: this.near, arbiter: undefined, mayWait: false });
   }
 
   /**
-   * As `read`, on memory alone and without a promise, unless `load` gives one. `mayHit` is false while it is
+   * As `read`, on memory alone and without a promise, unless the loader gives one. `mayHit` is false while it is
    * not known which of the two the caller expects.
    */
-  readNow(addresses: readonly Address[], load: () => unknown, mayHit: boolean): unknown {
-    const row = rowOf(this.regions, addresses);
+  readNow(row: Row, loader: Loader, mayHit: boolean): unknown {
     const found = this.peek(row, mayHit);
     if (found) return found.value;
     const began = momentOf(this.top);
     let value: unknown;
     try {
-      value = load();
+      value = loader.load([row]);
     } catch (error) {
       this.count('loads', 1);
       this.count('loadFailures', 1);
@@ -137,9 +113,35 @@ export class Chain {
       return flight.result;
     }
     this.count('loads', 1);
+    if (isVetoed(row)) return value;
     draft(row, value);
-    keepLocally(row, began, false);
+    fillMemory(row, began, false);
     return value;
+  }
+
+  /** A load that nobody shares, and that is not stored. */
+  async loadAlone(rows: readonly Row[], loader: Loader): Promise<unknown[]> {
+    this.count('loads', rows.length);
+    return loadValues(rows, loader).catch((error: unknown) => {
+      this.count('loadFailures', rows.length);
+      throw error;
+    });
+  }
+
+  /** What the leading memory layers hold. */
+  peek(row: Row, mayHit = true): Found | undefined {
+    for (let depth = 0; depth < this.near; depth++) {
+      const { layer, address } = row[depth] as Slot;
+      const found = layer.kind === 'local' ? layer.read(address.id, mayHit) : undefined;
+      if (!found) continue;
+      if (depth > 0) {
+        const above = row.slice(0, depth);
+        draft(above, found.value, found);
+        keepLocally(above, { mark: takeMark(), time: found.since ?? this.top.clock.now() }, true);
+      }
+      return (topOf(row).found = found);
+    }
+    return undefined;
   }
 
   /** After a pause of this process, one heartbeat is cheaper than distrusting all of its memory. */
@@ -147,42 +149,21 @@ export class Chain {
     return this.near > 0 ? this.top.peers.catchUp() : undefined;
   }
 
-  private async readUnlessChanged(
-    row: Row,
-    load: () => unknown,
-    isUnchanged: () => boolean,
-    heartbeat: Promise<void> | undefined,
-  ): Promise<unknown> {
-    const checked = () => {
-      if (!isUnchanged()) throw KEY_CHANGED;
-      return load();
-    };
-    try {
-      if (heartbeat) await heartbeat;
-      return await this.dispatch(row, { isSingle: true, load: checked }, nextTurn());
-    } catch (error) {
-      if (error !== KEY_CHANGED) throw error;
-      this.top.warn(
-        'KEY_CHANGED',
-        `${KEY_CHANGED.message}, so its result was not cached. Pass each call its own object.`,
-      );
-      return load();
-    }
+  private dispatchAll(rows: readonly Row[], loader: Loader): Promise<unknown>[] {
+    const [arrival, began] = [nextTurn(), momentOf(this.top)];
+    const led: Flight[] = [];
+    const results = rows.map(
+      (row) =>
+        this.answer(row, loader, arrival, began) ??
+        (led[led.push(new Flight(row, began, this.share)) - 1] as Flight).result,
+    );
+    this.launch(led, loader);
+    return results;
   }
 
-  private peek(row: Row, mayHit = true): Found | undefined {
-    for (let depth = 0; depth < this.near; depth++) {
-      const { layer, address } = row[depth] as Slot;
-      const found = layer.kind === 'local' ? layer.read(address.id, mayHit) : undefined;
-      if (!found) continue;
-      if (depth > 0) {
-        const above = row.slice(0, depth);
-        draft(above, found.value, found.expiresAt);
-        keepLocally(above, { mark: takeMark(), time: found.since ?? this.top.clock.now() }, true);
-      }
-      return found;
-    }
-    return undefined;
+  private launch(flights: readonly Flight[], errand: Errand): void {
+    if (flights.length === 0) return;
+    void (this.isShared ? this.fly(flights, errand, this.near, 1) : this.load(flights, errand));
   }
 
   private dispatch(row: Row, loader: Loader, arrival: number): Promise<unknown> {
@@ -196,12 +177,12 @@ export class Chain {
       return flight.result;
     }
     // The first step of `fly`, taken here so that a hit costs one continuation.
-    const { all, from } = layer.read([address.id], this.near > 0);
+    const { all, from } = layer.read([address.id], this.near > 0 || topOf(row).isTraced === true);
     void all.then((sightings) => {
       const seen = sightings[from];
-      return seen?.found
-        ? landHit(flight, seen.found, this.near, began)
-        : this.fly([flight], loader, this.near, 1, [seen]);
+      if (!seen?.found) return this.fly([flight], loader, this.near, 1, [seen]);
+      layer.counts.hits++;
+      return landHit(flight, seen.found, this.near, began);
     });
     return flight.result;
   }
@@ -213,8 +194,7 @@ export class Chain {
     const underWay = Flight.joinable(row, time);
     if (!underWay?.isOnStack) return underWay && this.follow(underWay, row, loader, arrival);
     // A method that reads its own key would wait for itself.
-    return (async () =>
-      loader.isSingle ? loader.load([row]) : ((await loader.load([row])) as unknown[])[0])();
+    return loadValues([row], loader).then(([value]) => value);
   }
 
   private async follow(flight: Flight, row: Row, loader: Loader, arrival: number): Promise<unknown> {
@@ -224,16 +204,19 @@ export class Chain {
     } catch (error) {
       if (error !== KEY_CHANGED) throw error;
     }
-    if (shared !== TOO_SLOW && shared !== TRY_AGAIN) return shared;
+    if (shared !== TOO_SLOW && shared !== TRY_AGAIN) {
+      adopt(row, flight.row);
+      return shared;
+    }
     const value = await this.dispatch(row, loader, arrival);
-    if (shared === TOO_SLOW) flight.relieve(value);
+    if (shared === TOO_SLOW && !isVetoed(row)) flight.relieve(value);
     return value;
   }
 
   /** Keys that another process is loading are asked for again, apart: waiting for them with leases in hand could deadlock. */
   private async fly(
     flights: readonly Flight[],
-    loader: Loader,
+    errand: Errand,
     from: number,
     pause: number,
     seen?: Sightings,
@@ -241,14 +224,15 @@ export class Chain {
     const { began } = flights[0] as Flight;
     const { clock, loadTimeout } = this.top;
     const mayWait = clock.now() - began.time < loadTimeout;
-    const { missed, waiting } = await search(flights, { began, from, seen, arbiter: this.arbiter, mayWait });
+    const plan = { began, from, seen, arbiter: this.arbiter, mayWait, agedBy: errand.agedBy };
+    const { missed, waiting } = await search(flights, plan);
     if (waiting.length > 0) {
       clock.pace(
         pause,
-        () => void this.fly(waiting, loader, this.arbiter, Math.min(2 * pause, LONGEST_POLL)),
+        () => void this.fly(waiting, errand, this.arbiter, Math.min(2 * pause, LONGEST_POLL)),
       );
     }
-    if (missed.length > 0) await this.load(missed, loader);
+    if (missed.length > 0) await this.load(missed, errand);
   }
 
   private async load(flights: readonly Flight[], loader: Loader): Promise<void> {
@@ -256,16 +240,18 @@ export class Chain {
     const rows = flights.map(({ row }) => row);
     this.count('loads', rows.length);
     try {
-      const loaded = await Flight.read(flights, () => loader.load(rows));
+      const loaded = await Flight.read(flights, () => startLoad(rows, loader));
       const values = loader.isSingle ? [loaded] : (loaded as unknown[]);
-      for (let i = 0; i < rows.length; i++) draft(rows[i] as Row, values[i]);
-      if (this.arbiter >= 0) await fill(rows, began, false);
-      else for (const row of rows) keepLocally(row, began, false);
+      if (isVetoed(rows[0] as Row)) await forgo(rows);
+      else {
+        for (let i = 0; i < rows.length; i++) draft(rows[i] as Row, values[i]);
+        if (this.isShared) await fill(rows, began, false);
+        else for (const row of rows) fillMemory(row, began, false);
+      }
       for (let i = 0; i < rows.length; i++) flights[i]?.land(values[i], isConfirmed(rows[i] as Row));
     } catch (error) {
       if (error !== KEY_CHANGED) this.count('loadFailures', rows.length);
-      rows.forEach(discard);
-      await fill(rows, began, false);
+      await forgo(rows);
       for (const flight of flights) flight.fail(error);
     }
   }

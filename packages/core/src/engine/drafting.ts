@@ -2,13 +2,15 @@ import { reasonOf } from '../reporter';
 import { lifetimeOf } from './expiry';
 import type { Description } from './region';
 import type { SharedLayer } from './shared-layer';
-import { NO_TAGS, type LocalDraft, type Moment, type Row, type Slot } from './slot';
+import { NO_TAGS, type Found, type LocalDraft, type Moment, type Row, type Slot } from './slot';
 
 /**
  * Gives each slot the value in its layer's form, at once, so that later changes to the value cannot get in.
- * No layer keeps it longer than one below does, nor past `limit`. If one cannot hold it, none does.
+ * No layer keeps it longer than one below does, nor than the `original` of which it is a copy. If one cannot hold it, none does.
  */
-export function draft(row: Row, value: unknown, limit = Infinity): void {
+export function draft(row: Row, value: unknown, original?: Found): void {
+  let limit = original?.expiresAt ?? Infinity;
+  let now: number | undefined;
   let about: Description | undefined;
   let isVetoed: boolean | undefined;
   for (let depth = row.length - 1; depth >= 0; depth--) {
@@ -16,12 +18,12 @@ export function draft(row: Row, value: unknown, limit = Infinity): void {
     const { region, layer, address } = slot;
     try {
       if (!about || row[depth + 1]?.region !== region) {
-        about = region.describe(address.key, value);
+        about = region.describe(address, value);
         isVetoed = undefined;
       }
       const life = lifetimeOf(layer.expiry, value, about.lifetime);
       if (life === 0 || (isVetoed ??= Boolean(address.unless?.(value)))) continue;
-      const now = region.clock.now();
+      now ??= region.clock.now();
       const deadline = Math.min(now + life, limit);
       limit = layer.kind === 'local' ? deadline : Math.min(deadline, now + layer.expiry.expireAfterAccess);
       slot.draft = {
@@ -29,6 +31,7 @@ export function draft(row: Row, value: unknown, limit = Infinity): void {
         tags: about.tags,
         version: about.version,
         expiresAt: limit,
+        bornAt: original?.bornAt ?? now,
       };
     } catch (error) {
       region.counts.unstorable++;
@@ -70,9 +73,27 @@ export async function offer(layer: SharedLayer, rows: readonly Row[], isWrite: b
 /** Fills the layers of rows that a read has passed: bottom first, so that a refusal keeps the value out of those above. */
 export async function fill(rows: readonly Row[], began: Moment, isCopy: boolean): Promise<void> {
   for (const { layer } of rows[0]?.toReversed() ?? []) {
-    if (layer.kind === 'shared') await layer.cancel(await offer(layer, rows, false));
+    if (layer.kind === 'shared') await layer.cancel(await offer(layer, rows, false), false);
   }
-  for (const row of rows) keepLocally(row, began, isCopy || isConfirmed(row));
+  for (const row of rows) fillMemory(row, began, isCopy || isConfirmed(row));
+}
+
+/** An aged entry goes even where its successor is not stored, as when the source no longer has the key. */
+export function fillMemory(row: Row, began: Moment, isVouched: boolean): void {
+  for (const { region, layer, address, draft } of keepLocally(row, began, isVouched)) {
+    if (!draft && region.ageing && layer.kind === 'local') layer.store.delete(address.id);
+  }
+}
+
+/** Gives back the tickets of rows that have nothing to store. Their aged entries stay. */
+export async function forgo(rows: readonly Row[]): Promise<void> {
+  for (const [depth, { layer }] of rows[0]?.entries() ?? []) {
+    if (layer.kind === 'shared')
+      await layer.cancel(
+        rows.map((row) => row[depth] as Slot),
+        true,
+      );
+  }
 }
 
 /**

@@ -45,13 +45,14 @@ export class Flight {
     readonly row: Row,
     readonly began: Moment,
     private readonly share: Share,
+    isJoinable = true,
   ) {
     this.result = new Promise((resolve, reject) => (this.leader = { resolve, reject }));
     ({
       region: this.region,
       address: { id: this.id },
     } = row[0] as Slot);
-    this.region.flights.add(this);
+    if (isJoinable) this.region.flights.add(this);
   }
 
   /** The flight that a caller of this row may wait for: one that no write is known to have overtaken. */

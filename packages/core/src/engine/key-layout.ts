@@ -10,9 +10,22 @@ function escapeUnit(unit: string): string {
   return `%${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
+export function escapeId(id: string): string {
+  return PLAIN.test(id) ? id : id.replace(UNSAFE, escapeUnit);
+}
+
+export function unescapeId(text: string): string {
+  return text.replace(/%([0-9a-f]{4})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
 /** A namespace or a prefix. Its colons are escaped too, or one cache's keys could spell another's. */
 export function escapeName(name: string): string {
   return name.replace(UNSAFE, escapeUnit).replace(/[:{}]/g, escapeUnit);
+}
+
+/** What the keys of a cache's queue start with. The braces keep them on one shard, and apart from every cache's keys. */
+export function queuePrefix(namespace: string, keyPrefix: string): string {
+  return `${escapeName(namespace)}:{queue:${escapeName(keyPrefix)}}:`;
 }
 
 /** Where one cache keeps its records in a shared store. No id starts with `~!`, so markers have that to themselves. */
@@ -37,7 +50,7 @@ export class KeyLayout {
   }
 
   entry(id: string): string {
-    return this.prefix + (PLAIN.test(id) ? id : id.replace(UNSAFE, escapeUnit));
+    return this.prefix + escapeId(id);
   }
 
   generationOf(id: string): string {
@@ -67,11 +80,19 @@ export class KeyLayout {
     return this.entry(`~!deadline:${stamp}`);
   }
 
+  /** Says that the successor of the aged entry with this stamp is being loaded, or has just failed to load. */
+  reload(stamp: string): string {
+    return this.entry(`~!reload:${stamp}`);
+  }
+
+  /** Taken by the one process that does a piece of scheduled work. */
+  job(name: string): string {
+    return this.entry(`~!job:${name}`);
+  }
+
   /** The id of the entry under a stored key; nothing for a marker's key. */
   idAt(key: string): string | undefined {
-    const id = key
-      .slice(this.prefix.length)
-      .replace(/%([0-9a-f]{4})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+    const id = unescapeId(key.slice(this.prefix.length));
     return id.startsWith('~!') ? undefined : id;
   }
 }

@@ -1,7 +1,7 @@
 /*
  * A layer in this process's memory. Most values are stored bare, and for them a hit is a clock read, the store's
  * lookup and two comparisons. A value that needs more said about it is wrapped in a Copy, and from the first of
- * those, or the first pattern, the layer looks at each hit more closely.
+ * those, or the first pattern, the layer looks at each hit more closely. So it does where entries age.
  */
 import type { LocalStore } from '../contracts/local-store';
 import { handOut, keep, type Kept } from '../values/isolation';
@@ -34,40 +34,58 @@ export class LocalLayer {
   readonly kind = 'local';
   private hits = 0;
   private misses = 0;
-  private hasCopies = false;
+  private looksClosely: boolean;
   private hasPatterns = false;
+  private readonly origin: Found['origin'];
+  /** For how long after its expiry an entry is kept. */
+  private readonly grace: number;
 
   constructor(
     readonly name: string,
     readonly store: LocalStore,
     readonly expiry: Expiry,
     private readonly region: Region,
-  ) {}
+  ) {
+    this.origin = { cache: region.path, layer: name };
+    this.looksClosely = region.ageing !== undefined;
+    this.grace = region.ageing?.staleIfError ?? 0;
+  }
 
-  /** The value, if the process can vouch for it. A miss is not counted: the caller goes on to `read`. */
+  /** The value, if the process can vouch for it and it has not aged. A miss is not counted: the caller goes on to `read`. */
   hit(id: string): unknown {
     const { region } = this;
     const now = region.clock.now();
     const stored = this.store.get(id, now);
     if (stored === undefined) return MISS;
-    const value =
-      this.hasCopies || this.hasPatterns
-        ? this.inspect(id, stored, now)
-        : now < region.lease.until
-          ? stored
-          : MISS;
+    let value = stored as unknown;
+    if (this.looksClosely) value = this.hasAged(id, now) ? MISS : this.inspect(id, stored, now);
+    else if (now >= region.lease.until) return MISS;
     if (value !== MISS) this.hits++;
     return value;
   }
 
+  /** What has not expired. */
   read(id: string, mayHit = true): Found | undefined {
-    const value = mayHit ? this.hit(id) : MISS;
-    if (value === MISS) return void this.misses++;
-    const entry = this.store.peek(id);
+    const now = this.region.clock.now();
+    const found = mayHit ? this.readOld(id, now) : undefined;
+    if (!found || now >= found.expiresAt) return void this.misses++;
+    this.hits++;
+    return found;
+  }
+
+  /** As `read`, and also what is kept beyond its expiry. It counts nothing. */
+  readOld(id: string, now: number): Found | undefined {
+    const stored = this.store.get(id, now);
+    const value = stored === undefined ? MISS : this.inspect(id, stored, now);
+    const entry = value !== MISS && this.store.peek(id);
+    if (!entry) return undefined;
+    const since = stored instanceof Copy ? stored.since : undefined;
     return {
       value,
-      expiresAt: entry?.expiresAt ?? 0,
-      since: entry?.value instanceof Copy ? entry.value.since : undefined,
+      origin: this.origin,
+      expiresAt: entry.expiresAt - this.grace,
+      bornAt: entry.bornAt,
+      since,
     };
   }
 
@@ -81,7 +99,11 @@ export class LocalLayer {
     return keep(value, this.store.isolation, this.region.codec);
   }
 
-  write({ id, key }: Address, { form, tags, version, expiresAt }: LocalDraft, { time, mark }: Moment): void {
+  write(
+    { id, key }: Address,
+    { form, tags, version, expiresAt, bornAt }: LocalDraft,
+    { time, mark }: Moment,
+  ): void {
     const { keepsKeys, clock, lease } = this.region;
     const now = clock.now();
     let { value } = form;
@@ -94,21 +116,31 @@ export class LocalLayer {
       now >= lease.until
     ) {
       value = new Copy(value, form.revive, keepsKeys ? key : undefined, tags, version, time, mark);
-      this.hasCopies = true;
+      this.looksClosely = true;
     }
-    this.store.set(id, { value, expiresAt, mark: this.hasPatterns ? mark : 0 }, now);
+    this.store.set(
+      id,
+      { value, expiresAt: expiresAt + this.grace, bornAt, mark: this.hasPatterns ? mark : 0 },
+      now,
+    );
   }
 
   /** Tags and patterns cost nothing here: the write log knows them, and each hit asks it. */
   invalidate({ all, ids, patterns }: Invalidation): void {
     if (all) this.store.clear();
     if (ids) for (const id of ids) this.store.delete(id);
-    if (patterns?.length) this.hasPatterns = true;
+    if (patterns?.length) this.looksClosely = this.hasPatterns = true;
   }
 
   stats(): LayerStats {
     const { hits, misses, store } = this;
     return { hits, misses, errors: 0, size: store.size, evictions: store.evictions };
+  }
+
+  private hasAged(id: string, now: number): boolean {
+    const { ageing } = this.region;
+    const entry = ageing && this.store.peek(id);
+    return !!entry && (now >= entry.expiresAt - this.grace || now - entry.bornAt >= ageing.refreshAfterWrite);
   }
 
   private inspect(id: string, stored: unknown, now: number): unknown {

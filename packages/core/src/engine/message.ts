@@ -1,6 +1,6 @@
 /* What processes tell each other. During a deploy two releases share a channel, so this is a stored format. */
 import { z } from 'zod';
-import { MAX_PATTERN_LENGTH } from '../keys/pattern';
+import { LONGEST_SCOPED_PATTERN } from '../keys/pattern';
 import { InvalidationSet, type Invalidation } from './invalidation';
 
 const names = z.array(z.string()).optional();
@@ -15,7 +15,7 @@ const MESSAGE = z.object({
       all: z.boolean().optional(),
       ids: names,
       tags: names,
-      patterns: z.array(z.string().max(MAX_PATTERN_LENGTH)).optional(),
+      patterns: z.array(z.string().max(LONGEST_SCOPED_PATTERN)).optional(),
     }),
   ),
 });

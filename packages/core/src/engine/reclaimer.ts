@@ -1,4 +1,5 @@
 import type { StoreChange } from '../contracts/shared-store';
+import { LONGEST_LIFE } from './expiry';
 import { isKind, stampOf } from './record';
 import { remove, type Records } from './records';
 import type { SharedReader } from './shared-reader';
@@ -65,7 +66,7 @@ export class Reclaimer {
       const unused = page.filter((key) => !inUse.has(key));
       const markers = await store.read(unused, { ttl: true });
       await this.records.apply(
-        unused.flatMap((key, index) => (markers[index]?.ttl === Infinity ? remove(key) : [])),
+        unused.flatMap((key, index) => ((markers[index]?.ttl ?? 0) > LONGEST_LIFE / 2 ? remove(key) : [])),
       );
     }
   }

@@ -3,14 +3,15 @@
  *
  *   marker  <stamp>
  *   lease   <stamp><the life that it is renewed to> <the stamps that its load depends on>
- *   entry   <stamp><stamp of the generation><schemaVersion>[ <guards as JSON>]\n<the codec's bytes>
+ *   entry   <stamp><stamp of the generation><schemaVersion>[+<life>[+<grace>]][ <guards as JSON>]\n<the codec's bytes>
  *   stamp   <format version><kind><14 characters that never repeat>
  */
 import { randomBytes } from 'node:crypto';
 import { STAMP_LENGTH } from '../contracts/shared-store';
 
 const FORMAT = '1';
-const KINDS = { marker: 'M', lease: 'L', value: 'V', null: 'N', undefined: 'U' } as const;
+const KINDS = { marker: 'M', lease: 'L', value: 'V', null: 'N', undefined: 'U', count: 'C' } as const;
+const ENTRY_KINDS = ['value', 'null', 'undefined', 'count'] as const;
 const SERIAL_DIGITS = 4;
 const NEWLINE = 0x0a;
 
@@ -28,6 +29,10 @@ export interface Entry {
   readonly stamp: string;
   readonly generation: string;
   readonly schemaVersion: string;
+  /** Milliseconds from its load to its end, or `Infinity`. Less the time that it has left, that is its age. */
+  readonly life: number;
+  /** For how much of that, at the end, it has expired. */
+  readonly grace: number;
   readonly guards: Guards | undefined;
   readonly body: Buffer;
 }
@@ -69,8 +74,9 @@ export function isKind(stamp: string, kind: RecordKind): boolean {
   return stamp.startsWith(FORMAT + KINDS[kind]);
 }
 
-export function writeEntry({ stamp, generation, schemaVersion, guards, body }: Entry): Buffer {
-  const head = `${stamp}${generation}${schemaVersion}${guards ? ` ${JSON.stringify(guards)}` : ''}\n`;
+export function writeEntry({ stamp, generation, schemaVersion, life, grace, guards, body }: Entry): Buffer {
+  const times = grace > 0 ? `+${life}+${grace}` : life < Infinity ? `+${life}` : '';
+  const head = `${stamp}${generation}${schemaVersion}${times}${guards ? ` ${JSON.stringify(guards)}` : ''}\n`;
   return Buffer.concat([Buffer.from(head), body]);
 }
 
@@ -80,17 +86,27 @@ export function readEntry(record: Buffer): Entry | undefined {
   const head = record.toString('utf8', 0, end < 0 ? STAMP_LENGTH : end);
   const stamp = head.slice(0, STAMP_LENGTH);
   if (isKind(stamp, 'marker') || isKind(stamp, 'lease')) return undefined;
-  if (end < 0 || !(isKind(stamp, 'value') || isKind(stamp, 'null') || isKind(stamp, 'undefined'))) {
+  if (end < 0 || !ENTRY_KINDS.some((kind) => isKind(stamp, kind))) {
     throw new Error('The record is of an unknown format');
   }
   const space = head.indexOf(' ');
+  const terms = space < 0 ? head.length : space;
+  const life = plusBefore(head, 2 * STAMP_LENGTH, terms);
+  const grace = plusBefore(head, life + 1, terms);
   return {
     stamp,
     generation: head.slice(STAMP_LENGTH, 2 * STAMP_LENGTH),
-    schemaVersion: head.slice(2 * STAMP_LENGTH, space < 0 ? undefined : space),
+    schemaVersion: head.slice(2 * STAMP_LENGTH, life),
+    life: life < terms ? Number(head.slice(life + 1, grace)) : Infinity,
+    grace: grace < terms ? Number(head.slice(grace + 1, terms)) : 0,
     guards: space < 0 ? undefined : readGuards(head.slice(space + 1)),
     body: record.subarray(end + 1),
   };
+}
+
+function plusBefore(head: string, from: number, end: number): number {
+  const at = head.indexOf('+', from);
+  return at < 0 || at > end ? end : at;
 }
 
 function readGuards(json: string): Guards {

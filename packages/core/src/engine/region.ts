@@ -3,10 +3,16 @@ import type { Clock } from '../clock';
 import type { Consistency } from '../contracts/store';
 import { tagIds } from '../keys/batch';
 import { idOf } from '../keys/key-id';
+import { checkPattern } from '../keys/pattern';
+import { patternWithin, prefixOf, tenantOf, tenantTagOf } from '../keys/tenant-ids';
 import type { Reporter } from '../reporter';
+import type { Source } from '../sources/source';
+import type { Tenancy } from '../tenants/tenancy';
 import type { BoundCodec } from '../values/codec';
 import type { Backlog } from './backlog';
+import type { AgeingSettings } from './expiry';
 import { Flights } from './flights';
+import { waitForLast } from './farewell';
 import type { Invalidation } from './invalidation';
 import type { Peers } from './peers';
 import { NO_TAGS, isNothing, type Address, type Layer, type Version } from './slot';
@@ -14,7 +20,6 @@ import type { CacheStats } from './stats';
 import { WriteLog } from './write-log';
 
 const MAX_TAGS_PER_ENTRY = 1000;
-const LONGEST_WAIT_FOR_WRITES = 5000;
 
 /** A cached "not found" has no value to take tags from, so every invalidation by tag drops it. */
 const NOTHING_TAG = '~!nothing';
@@ -35,7 +40,10 @@ export interface RegionParts {
   readonly keyMapper?: ((key: unknown) => unknown) | undefined;
   readonly version?: ((value: unknown) => Version) | undefined;
   readonly tags?: ((key: unknown, value: unknown) => readonly string[]) | undefined;
-  readonly expireAfter?: ((key: unknown, value: unknown) => Duration) | undefined;
+  readonly expireAfter?: ((key: unknown, value: unknown, tenant: string | undefined) => Duration) | undefined;
+  readonly ttlMultiplier: number;
+  readonly ageing: AgeingSettings | undefined;
+  readonly tenancy: Tenancy | undefined;
 }
 
 /** What a cache says about one value. */
@@ -58,7 +66,13 @@ export class Region {
   readonly backlog: Backlog;
   /** Until when this process knows that it has heard of every write. */
   readonly lease: { readonly until: number };
+  /** Whether its entries have tags: those of the `tags` option, or their tenant's. */
   readonly hasTags: boolean;
+  readonly hasOwnTags: boolean;
+  readonly ageing: AgeingSettings | undefined;
+  readonly tenancy: Tenancy | undefined;
+  /** Where puts go first, if the cache has a `writer`. */
+  source: Source | undefined;
   readonly hasVersions: boolean;
   /** Top first. A cache that is not enabled has none. */
   readonly layers: Layer[] = [];
@@ -66,8 +80,9 @@ export class Region {
   readonly flights = new Flights();
   /** The writes under way, each of which resolves when it is done. */
   readonly writes = new Set<Promise<void>>();
-  readonly counts = { joined: 0, loads: 0, loadFailures: 0, unstorable: 0 };
+  readonly counts = { joined: 0, loads: 0, loadFailures: 0, refreshes: 0, staleServes: 0, unstorable: 0 };
   isOpen = false;
+  isWarm = false;
   private readonly keyMapper: RegionParts['keyMapper'];
 
   constructor(private readonly parts: RegionParts) {
@@ -82,7 +97,10 @@ export class Region {
     this.backlog = parts.backlog;
     this.lease = parts.peers.leases[parts.consistency];
     this.keyMapper = parts.keyMapper;
-    this.hasTags = parts.tags !== undefined;
+    this.ageing = parts.ageing;
+    this.tenancy = parts.tenancy;
+    this.hasOwnTags = parts.tags !== undefined;
+    this.hasTags = this.hasOwnTags || parts.tenancy !== undefined;
     this.hasVersions = parts.version !== undefined;
   }
 
@@ -106,12 +124,8 @@ export class Region {
     this.isOpen = false;
     this.peers.leave(this);
     this.forget({ all: true });
-    if (this.writes.size > 0 && (this.isShared || this.peers.isLinked)) {
-      await new Promise<void>((resolve) => {
-        const cancel = this.clock.pace(LONGEST_WAIT_FOR_WRITES, resolve);
-        void Promise.all(this.writes).then(cancel).then(resolve);
-      });
-    }
+    if (this.writes.size > 0 && (this.isShared || this.peers.isLinked))
+      await waitForLast(Promise.all(this.writes), this.clock);
     await this.backlog.retry();
   }
 
@@ -123,8 +137,9 @@ export class Region {
   }
 
   idOf(key: unknown): string {
-    const { keyMapper } = this;
-    return idOf(keyMapper ? keyMapper(key) : key, this.path);
+    const { keyMapper, tenancy } = this;
+    const id = idOf(keyMapper ? keyMapper(key) : key, this.path);
+    return tenancy ? tenancy.prefix() + id : id;
   }
 
   address(key: unknown, unless?: Address['unless']): Address {
@@ -132,12 +147,17 @@ export class Region {
   }
 
   /** The cache's functions are not asked about `null` and `undefined`: they are typed for values. */
-  describe(key: unknown, value: unknown): Description {
-    const { tags, expireAfter } = this.parts;
-    if (isNothing(value)) return { tags: this.hasTags ? [NOTHING_TAG] : NO_TAGS };
+  describe({ key, id }: Address, value: unknown): Description {
+    const { tags, expireAfter, ttlMultiplier, tenancy } = this.parts;
+    if (isNothing(value)) return { tags: this.scoped(id, tags ? [NOTHING_TAG] : NO_TAGS) };
+    const tenant = tenancy && tenantOf(id);
+    const [own, tenants] = [
+      expireAfter && parseDuration(expireAfter(key, value, tenant)) * ttlMultiplier,
+      tenancy?.lifetimeOf(tenant),
+    ];
     return {
-      tags: tags ? tagIds(tags(key, value), this.path, MAX_TAGS_PER_ENTRY) : NO_TAGS,
-      lifetime: expireAfter && parseDuration(expireAfter(key, value)),
+      tags: this.scoped(id, tags ? tagIds(tags(key, value), this.path, MAX_TAGS_PER_ENTRY) : NO_TAGS),
+      lifetime: own === undefined ? tenants : Math.min(own, tenants ?? Infinity),
       version: this.versionOf(value),
     };
   }
@@ -149,7 +169,7 @@ export class Region {
   }
 
   byTags(tags: Iterable<string>): Invalidation {
-    if (!this.hasTags) {
+    if (!this.hasOwnTags) {
       const message = `${this.path} cannot be invalidated by tag, because its entries have none.`;
       throw new CacheweaveError({
         code: 'INVALID_DECLARATION',
@@ -157,13 +177,23 @@ export class Region {
         fix: 'give its @Cache the tags option.',
       });
     }
-    const ids = tagIds(tags, this.path);
-    return { tags: ids.length > 0 ? [...ids, NOTHING_TAG] : ids };
+    const [prefix, ids] = [this.tenancy?.prefix() ?? '', tagIds(tags, this.path)];
+    return { tags: (ids.length > 0 ? [...ids, NOTHING_TAG] : ids).map((id) => prefix + id) };
   }
 
-  /** Applies a write to this process: to its memory, and to its loads that are under way. */
-  forget(invalidation: Invalidation): void {
-    this.log.record(invalidation);
+  byPattern(pattern: string): Invalidation {
+    checkPattern(pattern);
+    return { patterns: [patternWithin(this.tenancy?.prefix() ?? '', pattern)] };
+  }
+
+  /** All that the caller can reach: the whole cache, or its tenant's part. */
+  everything(): Invalidation {
+    return this.tenancy ? { tags: [tenantTagOf(this.tenancy.prefix())] } : { all: true };
+  }
+
+  /** Applies a write to this process: to its memory, and to its loads that are under way. `whole` includes its puts. */
+  forget(invalidation: Invalidation, whole = invalidation): void {
+    this.log.record(whole);
     for (const layer of this.layers) if (layer.kind === 'local') layer.invalidate(invalidation);
   }
 
@@ -189,5 +219,10 @@ export class Region {
       ...this.counts,
       layers: Object.fromEntries(layers),
     };
+  }
+
+  /** An entry's tags as its tenant's own, and the one by which that tenant is cleared. */
+  private scoped(id: string, tags: readonly string[]): readonly string[] {
+    return this.tenancy ? [...tags.map((tag) => prefixOf(id) + tag), tenantTagOf(id)] : tags;
   }
 }

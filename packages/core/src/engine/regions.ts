@@ -1,11 +1,20 @@
-import { Component } from '@cacheweave/container';
+import { defineComponent } from '@cacheweave/container';
 import type { Invalidation } from './invalidation';
 import type { Region } from './region';
 
 /** The application's open caches. It depends on nothing, so that no refresh can split it in two. */
-@Component()
+@defineComponent({
+  name: 'Regions',
+  plan: (type) => ({
+    inject: [],
+    create: () => new type(),
+    start: (regions) => ((regions as Regions).areComplete = true),
+  }),
+})
 export class Regions {
   readonly open = new Set<Region>();
+  /** The application has created all that it starts with. */
+  areComplete = false;
 
   /** While a cache is refreshed, two regions have its name. */
   deliver(name: string, change: Invalidation, except?: Region): void {

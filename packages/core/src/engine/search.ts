@@ -2,7 +2,7 @@ import { draft, fill, keepLocally } from './drafting';
 import type { Sightings } from './read-batcher';
 import type { SharedLayer } from './shared-layer';
 import type { Sighting } from './shared-reader';
-import type { Found, Moment, Row, Slot } from './slot';
+import { topOf, type Found, type Moment, type Row, type Slot } from './slot';
 
 /** One key that is being looked for. */
 export interface Lookup {
@@ -18,6 +18,8 @@ export interface SearchPlan {
   /** The depth of the layer that decides which process loads; none if nothing will be loaded. */
   readonly arbiter: number | undefined;
   readonly mayWait: boolean;
+  /** For a refresh: what was born by then counts as aged. No caller waits for it, so it is no hit or miss. */
+  readonly agedBy?: number | undefined;
 }
 
 /**
@@ -37,10 +39,20 @@ export async function search<L extends Lookup>(
     let sightings = depth === plan.from ? plan.seen : undefined;
     if (!sightings) {
       // One who waits needs the time left too: it shows whether the other's lease is still being renewed.
-      const { all, from } = layer.read(ids, depth > 0 || slots.some(({ waitedFor }) => waitedFor));
+      const { all, from } = layer.read(
+        ids,
+        depth > 0 || slots.some((slot) => slot.waitedFor ?? slot.isTraced),
+      );
       sightings = (await all).slice(from, from + ids.length);
     }
+    const { agedBy } = plan;
+    if (agedBy !== undefined) {
+      sightings = sightings.map((seen) =>
+        seen?.found && seen.found.bornAt <= agedBy ? { ...seen, found: undefined, old: seen.found } : seen,
+      );
+    }
     const found = ids.map((_, index) => sightings[index]?.found);
+    slots.forEach((slot, index) => (slot.old = sightings[index]?.old));
     const landing = open.flatMap(
       (lookup, index) => (found[index] && landHit(lookup, found[index], depth, plan.began)) ?? [],
     );
@@ -48,24 +60,35 @@ export async function search<L extends Lookup>(
     await Promise.all(landing);
     waiting = [...waiting, ...open.filter(({ row }) => isWaiting.has(row[depth] as Slot))];
     open = open.filter(({ row }, index) => !found[index] && !isWaiting.has(row[depth] as Slot));
-    layer.counts.misses += open.length;
+    if (agedBy === undefined) {
+      layer.counts.hits += found.filter(Boolean).length;
+      layer.counts.misses += open.length;
+    }
+    open = open.filter((lookup) => !landIfPaused(lookup, depth));
   }
   return { missed: open, waiting };
 }
 
 /** Copies a hit into the layers above it, and then lands it. Gives a promise only if one of those is shared. */
 export function landHit(lookup: Lookup, hit: Found, depth: number, began: Moment): Promise<void> | undefined {
-  (lookup.row[depth]?.layer as SharedLayer).counts.hits++;
-  if (depth > 0) {
+  topOf(lookup.row).found = hit;
+  if (depth > 0 && !hit.isCount) {
     const above = lookup.row.slice(0, depth);
-
-    draft(above, hit.value, hit.expiresAt);
+    draft(above, hit.value, hit);
     if (above.some((slot) => slot.layer.kind === 'shared'))
       return fill([above], began, true).then(() => lookup.land(hit.value, true));
     keepLocally(above, began, true);
   }
-  lookup.land(hit.value, true);
+  lookup.land(hit.value, !hit.isCount);
   return undefined;
+}
+
+function landIfPaused(lookup: Lookup, depth: number): boolean {
+  const { isPaused, old } = lookup.row[depth] as Slot;
+  if (!isPaused || !old) return false;
+  topOf(lookup.row).found = old;
+  lookup.land(old.value, true);
+  return true;
 }
 
 /** Returns the slots that should wait. */

@@ -1,8 +1,10 @@
 import { CacheweaveError } from '@cacheweave/config';
 import type { SharedStore, StoreChange } from '../contracts/shared-store';
+import type { WriteQueue } from '../contracts/write-queue';
 import { reasonOf } from '../reporter';
-import type { Expiry } from './expiry';
+import { LONGEST_LIFE, type Expiry } from './expiry';
 import { isWide, type Invalidation, type InvalidationSet } from './invalidation';
+import { queuePrefix, type KeyLayout } from './key-layout';
 import { ReadBatcher, type Share, type Sightings } from './read-batcher';
 import { Reclaimer } from './reclaimer';
 import { isKind } from './record';
@@ -12,7 +14,7 @@ import { SharedReader, type Sighting } from './shared-reader';
 import { SharedWriter, type Body, type Offer } from './shared-writer';
 import { isNothing, type Slot } from './slot';
 import type { LayerStats } from './stats';
-import { Tickets } from './tickets';
+import { PAUSED, Tickets, type Claim } from './tickets';
 import { commitByVersion, type Outcome } from './versions';
 
 /** A load waits for one other process, and for one that takes over. More than that is a queue for a value that is not cached. */
@@ -50,7 +52,8 @@ export class SharedLayer {
   }
 
   /** Gives no sighting for a key that the store could not be asked about, or is not trusted with. */
-  read(ids: readonly string[], withExpiry: boolean): Share {
+  read(ids: readonly string[], wantsExpiry: boolean): Share {
+    const withExpiry = wantsExpiry || this.region.ageing !== undefined;
     // On a sharded store, one server that is down would fail everyone's batch.
     return this.records.store.isSharded
       ? { all: this.readNow(ids, withExpiry), from: 0 }
@@ -69,33 +72,35 @@ export class SharedLayer {
 
   /** Gives each slot the lease to load its key, and returns those that should wait for another process's load. */
   async claim(slots: readonly Slot[], sightings: readonly Sighting[], mayWait: boolean): Promise<Slot[]> {
-    const claims = await this.attempt(
-      this.tickets.claim(
-        slots.map(({ address }) => address.id),
-        sightings,
-      ),
+    const waiting = await Promise.all(
+      (['claim', 'claimBeside'] as const).map(async (how) => {
+        const fits = (_: unknown, index: number) => (how === 'claim') === !sightings[index]?.old;
+        const some = slots.filter(fits);
+        if (some.length === 0) return [];
+        const ids = some.map(({ address }) => address.id);
+        return this.assign(some, await this.attempt(this.tickets[how](ids, sightings.filter(fits))), mayWait);
+      }),
     );
-    return slots.filter((slot, index) => {
-      const claim = claims?.[index];
-      if (claim && 'rival' in claim) {
-        const rivals = [...(slot.waitedFor ??= new Set()).add(claim.rival)];
-        const loads = rivals.filter((stamp) => isKind(stamp, 'lease'));
-        if (mayWait && loads.length <= MAX_RIVAL_LOADS && rivals.length <= MAX_RIVALS) return true;
-      } else slot.ticket = claim;
-      slot.isBarred = claims !== undefined && !slot.ticket;
-      return false;
-    });
+    return waiting.flat();
   }
 
-  formOf(value: unknown, deadline: number): Body {
-    this.hasImmortals ||= deadline === Infinity;
+  formOf(value: unknown, expiresAt: number): Body {
+    const { ageing, clock } = this.region;
+    const deadline = ageing
+      ? Math.min(expiresAt + ageing.staleIfError, clock.now() + LONGEST_LIFE)
+      : expiresAt;
+    this.hasImmortals ||= expiresAt === Infinity;
     // The markers of its tags will not expire either, although it may be replaced, or go for want of reads.
-    if (deadline === Infinity && this.region.hasTags) this.reclaimer.request();
+    if (expiresAt === Infinity && this.region.hasTags) this.reclaimer.request();
     if (isNothing(value))
       return { kind: value === null ? 'null' : 'undefined', bytes: Buffer.alloc(0), deadline };
+    return { kind: 'value', bytes: this.encode(value), deadline };
+  }
+
+  encode(value: unknown): Buffer {
     const bytes = this.region.codec.encode(value);
     const { maxValueSize } = this.settings;
-    if (bytes.length <= maxValueSize) return { kind: 'value', bytes, deadline };
+    if (bytes.length <= maxValueSize) return bytes;
     const message = `the value takes ${bytes.length} bytes, and maxValueSize is ${maxValueSize}.`;
     throw new CacheweaveError({
       code: 'VALUE_NOT_STORABLE',
@@ -120,14 +125,14 @@ export class SharedLayer {
     return slots.map((slot) => (slot.isBarred ? 'refused' : outcomes.get(slot)));
   }
 
-  /** Removes the markers that were made for slots which stored nothing, so that nobody waits for them. */
-  async cancel(slots: readonly Slot[]): Promise<void> {
-    const changes = slots.flatMap(({ address, ticket }): StoreChange[] => {
-      if (!ticket?.isOwn) return [];
-      this.tickets.end(ticket);
-      return [{ op: 'delete', key: this.records.keys.entry(address.id), stamp: ticket.stamp }];
-    });
-    await this.attempt(this.records.apply(changes));
+  /** Gives back the tickets of slots that stored nothing. */
+  async cancel(slots: readonly Slot[], hasFailed: boolean): Promise<void> {
+    await this.attempt(this.tickets.cancel(slots, hasFailed));
+  }
+
+  /** Applies one change. Gives nothing if the store failed; otherwise what it answered, in a list. */
+  apply(change: (keys: KeyLayout) => StoreChange): Promise<(string | undefined)[] | undefined> {
+    return this.attempt(this.records.store.write([change(this.records.keys)]));
   }
 
   /** Says whether it landed. With `hold`, a strict write takes its holds first. */
@@ -143,8 +148,28 @@ export class SharedLayer {
     return holders !== undefined && [...holders.values()].every((each) => each === holder);
   }
 
+  /** Nothing if the store keeps no queues. */
+  openQueue(): WriteQueue | undefined {
+    const { namespace, keyPrefix } = this.settings;
+    return this.records.store.queue?.(queuePrefix(namespace, keyPrefix));
+  }
+
   stats(): LayerStats {
     return { ...this.counts };
+  }
+
+  private assign(slots: readonly Slot[], claims: readonly Claim[] | undefined, mayWait: boolean): Slot[] {
+    return slots.filter((slot, index) => {
+      const claim = claims?.[index];
+      if (claim === PAUSED) slot.isPaused = true;
+      else if (claim && 'rival' in claim) {
+        const rivals = [...(slot.waitedFor ??= new Set()).add(claim.rival)];
+        const loads = rivals.filter((stamp) => isKind(stamp, 'lease'));
+        if (mayWait && loads.length <= MAX_RIVAL_LOADS && rivals.length <= MAX_RIVALS) return true;
+      } else slot.ticket = claim;
+      slot.isBarred = claims !== undefined && !slot.ticket;
+      return false;
+    });
   }
 
   private async readNow(ids: readonly string[], withExpiry: boolean): Promise<Sightings> {

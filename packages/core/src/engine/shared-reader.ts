@@ -1,4 +1,5 @@
 import type { StoreChange, StoredRecord } from '../contracts/shared-store';
+import { tenantTagOf } from '../keys/tenant-ids';
 import { isKind, readEntry, stampOf, type Entry } from './record';
 import type { Records } from './records';
 import type { Found } from './slot';
@@ -6,12 +7,14 @@ import type { Found } from './slot';
 /** What a read saw of one key. */
 export interface Sighting {
   readonly found: Found | undefined;
+  /** In place of that: an entry that no write has concerned, but that has aged. */
+  readonly old?: Found | undefined;
   readonly record: StoredRecord | undefined;
   readonly generation: string | undefined;
 }
 
 /** A record, with the entry in it if that is alive. */
-export interface Inspected extends Omit<Sighting, 'found'> {
+export interface Inspected extends Omit<Sighting, 'found' | 'old'> {
   readonly entry: Entry | undefined;
   /** How long the entry's guards allow it to live. */
   readonly limit: number;
@@ -19,7 +22,11 @@ export interface Inspected extends Omit<Sighting, 'found'> {
 
 /** Reads entries from a shared store. An entry counts only while every marker that it names is unchanged. */
 export class SharedReader {
-  constructor(private readonly records: Records) {}
+  private readonly origin: Found['origin'];
+
+  constructor(private readonly records: Records) {
+    this.origin = { cache: records.region.path, layer: records.settings.name };
+  }
 
   /** `withExpiry` asks how long each record has left, which a layer that copies it has to know. */
   async read(ids: readonly string[], withExpiry: boolean): Promise<Sighting[]> {
@@ -35,7 +42,15 @@ export class SharedReader {
           ttl = Math.min(Math.ceil(expireAfterAccess), limit);
           touches.push({ op: 'touch', key: keys.entry(ids[index] ?? ''), stamp: entry.stamp, ttl });
         }
-        return { found: this.decode(entry, asked + ttl), record, generation };
+        const left = entry.guards?.slides ? limit : (record?.ttl ?? Infinity);
+        // Without the time left there is no telling whether an entry that outlasts its expiry has expired.
+        const fresh = entry.grace > 0 && !withExpiry ? -Infinity : left - entry.grace;
+        const bornAt = left < Infinity ? asked + left - entry.life : -Infinity;
+        const isKept = entry.grace === 0 || fresh + (region.ageing?.staleIfError ?? 0) > 0;
+        const found = isKept ? this.decode(entry, asked + Math.min(ttl, fresh), bornAt) : undefined;
+        return entry.grace === 0 || fresh > 0
+          ? { found, record, generation }
+          : { found: undefined, old: found, record, generation };
       },
     );
     if (touches.length > 0) await this.records.apply(touches);
@@ -43,14 +58,18 @@ export class SharedReader {
   }
 
   async inspect(ids: readonly string[], ttl: boolean): Promise<Inspected[]> {
-    const { keys, store } = this.records;
+    const { keys, store, region } = this.records;
     const generationKeys = keys.generationsOf(ids);
-    const records = await store.read(ids.map((id) => keys.entry(id)).concat(generationKeys), { ttl });
-    const generations = records.slice(ids.length).map((marker) => marker && stampOf(marker.bytes));
+    // The one tag that is known beforehand comes along, so that a tenant's hit takes one round trip.
+    const markerKeys = region.tenancy
+      ? [...generationKeys, ...new Set(ids.map((id) => keys.tag(tenantTagOf(id))))]
+      : generationKeys;
+    const records = await store.read(ids.map((id) => keys.entry(id)).concat(markerKeys), { ttl });
+    const stamps = records.slice(ids.length).map((marker) => marker && stampOf(marker.bytes));
     const seen = ids.map((id, index) => {
       const record = records[index];
       const entry = record && this.parse(record);
-      const generation = generations[generationKeys.indexOf(keys.generationOf(id))];
+      const generation = stamps[generationKeys.indexOf(keys.generationOf(id))];
       return {
         record,
         generation,
@@ -58,12 +77,15 @@ export class SharedReader {
         limit: Infinity,
       };
     });
-    const guardKeys = seen.some(({ entry }) => entry?.guards)
-      ? [...new Set(seen.flatMap(({ entry }) => (entry?.guards ? this.guardKeysOf(entry) : [])))]
-      : [];
-    if (guardKeys.length === 0) return seen;
-    const guardRecords = await store.read(guardKeys, { ttl: true });
-    const markers = new Map(guardKeys.map((key, index) => [key, guardRecords[index]]));
+    if (!seen.some(({ entry }) => entry?.guards)) return seen;
+    const markers = new Map(markerKeys.map((key, index) => [key, records[ids.length + index]]));
+    // A marker that was read beside its entry may be from before it, so only a match settles anything.
+    const unsettled = seen.flatMap(({ entry }) =>
+      entry && this.limitOf(entry, markers) === 0 ? this.guardKeysOf(entry) : [],
+    );
+    const guardKeys = [...new Set(unsettled)];
+    const guardRecords = guardKeys.length > 0 ? await store.read(guardKeys, { ttl: true }) : [];
+    guardKeys.forEach((key, index) => markers.set(key, guardRecords[index]));
     return seen.map((each) => {
       const limit = each.entry ? this.limitOf(each.entry, markers) : 0;
       return { ...each, limit, entry: limit > 0 ? each.entry : undefined };
@@ -94,14 +116,19 @@ export class SharedReader {
     return guards?.slides === 'toDeadline' ? (markers.get(keys.deadline(stamp))?.ttl ?? 0) : Infinity;
   }
 
-  private decode({ stamp, body }: Entry, expiresAt: number): Found | undefined {
-    const { settings, region } = this.records;
+  private decode({ stamp, body }: Entry, expiresAt: number, bornAt: number): Found | undefined {
+    const {
+      origin,
+      records: { settings, region },
+    } = this;
     if (!isKind(stamp, 'value')) {
+      if (isKind(stamp, 'count'))
+        return { value: Number(body.toString()), origin, expiresAt, bornAt, isCount: true };
       const value = isKind(stamp, 'null') ? null : undefined;
-      return settings.expiry.expireMissingAfter > 0 ? { value, expiresAt } : undefined;
+      return settings.expiry.expireMissingAfter > 0 ? { value, origin, expiresAt, bornAt } : undefined;
     }
     try {
-      return { value: region.codec.decode(body), expiresAt };
+      return { value: region.codec.decode(body), origin, expiresAt, bornAt };
     } catch {
       return region.reportUnreadable(settings.name);
     }

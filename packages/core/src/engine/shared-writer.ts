@@ -9,7 +9,7 @@ import type { Ticket } from './tickets';
 export interface Body {
   readonly kind: RecordKind;
   readonly bytes: Buffer;
-  /** When the entry ends however often it is read. */
+  /** When the entry ends however often it is read, with the time for which it is kept after its expiry. */
   readonly deadline: number;
 }
 
@@ -53,12 +53,15 @@ export class SharedWriter {
       const { id, ticket, draft } = offer;
       if (isLate(offer) && ticket.watched.some(([key, stamp]) => stamps.get(key) !== stamp)) return undefined;
       const [key, stamp] = [keys.entry(id), newStamp(draft.form.kind)];
-      const guards = guardsOf(draft, (tag) => stamps.get(keys.tag(tag)) ?? '');
+      const idleEnd = now + settings.expiry.expireAfterAccess;
+      const guards = guardsOf(draft, idleEnd, (tag) => stamps.get(keys.tag(tag)) ?? '');
       const generation = ticket.generation ?? stamps.get(keys.generationOf(id)) ?? '';
       const record = writeEntry({
         stamp,
         generation,
         schemaVersion: settings.schemaVersion,
+        life: Math.ceil(draft.form.deadline - draft.bornAt),
+        grace: Math.floor(region.ageing?.staleIfError ?? 0),
         guards,
         body: draft.form.bytes,
       });
@@ -69,7 +72,7 @@ export class SharedWriter {
         key,
         stamp: ticket.stamp ?? stamps.get(key) ?? '',
         record,
-        ttl: ttlUntil(draft.expiresAt),
+        ttl: ttlUntil(Math.min(idleEnd, draft.form.deadline)),
       });
       return stamp;
     });
@@ -124,10 +127,11 @@ export class SharedWriter {
 }
 
 function guardsOf(
-  { tags, expiresAt, form }: Draft<Body>,
+  { tags, form }: Draft<Body>,
+  idleEnd: number,
   stampOfTag: (tag: string) => string,
 ): Guards | undefined {
-  const slides = expiresAt < form.deadline;
+  const slides = idleEnd < form.deadline;
   if (!slides && tags.length === 0) return undefined;
   return {
     ...(tags.length > 0 && { tags: tags.map((tag) => [tag, stampOfTag(tag)] as const) }),

@@ -12,20 +12,38 @@ export function noteStacked(upper: Region, lower: Region, hasSameKeys: boolean):
 }
 
 /**
- * Starts a direct write. The caches that are stacked above hold copies, so it invalidates them too: by `keys`
- * where those are known and mean the same there, and otherwise in whole.
+ * What a change to some caches makes untrue in those that are stacked above them, which hold copies: `keys` where
+ * those are known and mean the same there, and otherwise what `whole` says.
  */
-export function directWrite(regions: readonly Region[], keys?: readonly unknown[]): Write {
-  const above = regions
+export function copiesAbove(
+  regions: readonly Region[],
+  keys: readonly unknown[] | undefined,
+  whole = (upper: Region): Invalidation => upper.everything(),
+): (readonly [Region, Invalidation])[] {
+  return regions
     .flatMap((region) => [...(uppers.get(region) ?? [])])
-    .filter(([upper]) => !regions.includes(upper));
+    .filter(([upper]) => !regions.includes(upper))
+    .map(([upper, hasSameKeys]) => [
+      upper,
+      keys && (hasSameKeys || keys.length === 0) ? { ids: keys.map((key) => upper.idOf(key)) } : whole(upper),
+    ]);
+}
+
+/** Starts a direct write, which also invalidates the copies above. */
+export function directWrite(
+  regions: readonly Region[],
+  keys?: readonly unknown[],
+  whole?: (upper: Region) => Invalidation,
+): Write {
+  const above = copiesAbove(regions, keys, whole);
   const write = new Write([...new Set([...above.map(([upper]) => upper), ...regions])]);
-  for (const [upper, hasSameKeys] of above) {
-    const change: Invalidation =
-      keys && (hasSameKeys || keys.length === 0)
-        ? { ids: keys.map((key) => upper.idOf(key)) }
-        : { all: true };
-    write.invalidate(upper, change);
-  }
+  for (const [upper, change] of above) write.invalidate(upper, change);
+  return write;
+}
+
+/** A write that empties a cache, for every tenant. */
+export function clearing(region: Region): Write {
+  const write = directWrite([region], undefined, () => ({ all: true }));
+  write.invalidate(region, { all: true });
   return write;
 }

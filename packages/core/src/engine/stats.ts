@@ -20,6 +20,10 @@ export interface CacheStats {
   readonly joined: number;
   readonly loads: number;
   readonly loadFailures: number;
+  /** Hits that started a refresh in the background. */
+  readonly refreshes: number;
+  /** Expired values that were served, under `staleIfError` or `softTimeout`. */
+  readonly staleServes: number;
   /** Values that were returned but not cached, because they could not be stored faithfully. */
   readonly unstorable: number;
   /** By the layers' names, top first. */

@@ -8,9 +8,11 @@
  * is still stored, and it is renewed often: one whose time has run down has lost its process, and is taken over.
  */
 import type { StoreChange } from '../contracts/shared-store';
-import { newLease, readLease, stampOf } from './record';
+import { isKind, newLease, newMarker, readLease, stampOf } from './record';
 import type { Records, Stamps } from './records';
+import { Renewals } from './renewals';
 import type { Sighting } from './shared-reader';
+import type { Slot } from './slot';
 
 /** The stamps that were in the store before the source was touched. */
 export interface Ticket {
@@ -20,19 +22,22 @@ export interface Ticket {
   readonly watched: readonly (readonly [key: string, stamp: string | undefined])[];
   /** The record is a marker that was made for this ticket. */
   readonly isOwn: boolean;
+  /** The lease, where it stands beside an entry that has aged. */
+  readonly beside?: { readonly key: string; readonly stamp: string };
 }
 
 /** A ticket; or the stamp that another process has put under the key; or nothing, while a strict write holds it. */
-export type Claim = Ticket | { readonly rival: string } | undefined;
+export type Claim = Ticket | { readonly rival: string } | typeof PAUSED | undefined;
 
-const RENEWALS_PER_LEASE = 3;
+/** The claim to reload an entry that some process has just failed to reload. */
+export const PAUSED = { rival: '' } as const;
 
 export class Tickets {
-  /** The leases of this process's loads, by stamp. */
-  private readonly leases = new Map<string, { key: string; until: number }>();
-  private isRenewing = false;
+  private readonly renewals: Renewals;
 
-  constructor(private readonly records: Records) {}
+  constructor(private readonly records: Records) {
+    this.renewals = new Renewals(records);
+  }
 
   /** Tickets that others may share. An id that is not known yet is covered by the marker of all writes. */
   async reserve(ids: readonly (string | undefined)[], holder?: string): Promise<(Ticket | undefined)[]> {
@@ -80,7 +85,8 @@ export class Tickets {
       const generation = before ? before.get(keys.generationOf(id)) : seen;
       const basis = [generation, ...watched.map(([, stamp]) => stamp)].join('');
       const lease = record && readLease(record.bytes);
-      const isAlive = lease?.basis === basis && lease.ttl - (record?.ttl ?? lease.ttl) < this.leaseTime;
+      const isAlive =
+        lease?.basis === basis && lease.ttl - (record?.ttl ?? lease.ttl) < this.renewals.leaseTime;
       // On a sharded store, a read can see a new entry and yet miss the generation that was made for it.
       const mayBeFresh = !lease && generation !== seen;
       if (record && (isAlive || mayBeFresh)) return { rival: stampOf(record.bytes) };
@@ -103,44 +109,66 @@ export class Tickets {
       const key = keys.entry(id);
       if (after.get(key) !== stamp) return { rival: after.get(key) ?? stamp };
       if (this.isHeld(id, after)) return void barred.push({ op: 'delete', key, stamp });
-      this.keepAlive(stamp, key);
+      this.renewals.add(key, stamp, settings.ticketTtl);
       return claim;
     });
     await records.apply(barred);
     return results;
   }
 
-  /** Stops renewing a ticket, whatever becomes of it. */
-  end({ stamp, isOwn }: Ticket): void {
-    if (isOwn && stamp) this.leases.delete(stamp);
-  }
-
-  /** How long a lease outlasts its last renewal. */
-  private get leaseTime(): number {
-    return Math.min(Math.max(this.records.region.peers.maxStaleness, 1000), 10_000);
-  }
-
-  private keepAlive(stamp: string, key: string): void {
-    const { clock, loadTimeout } = this.records.region;
-    this.leases.set(stamp, { key, until: clock.now() + loadTimeout });
-    if (!this.isRenewing) this.renewSoon();
-  }
-
-  private renewSoon(): void {
-    const { records } = this;
-    this.isRenewing = true;
-    records.region.clock.pace(this.leaseTime / RENEWALS_PER_LEASE, () => {
-      const now = records.region.clock.now();
-      for (const [stamp, { until }] of this.leases) if (now >= until) this.leases.delete(stamp);
-      this.isRenewing = false;
-      if (this.leases.size === 0) return;
-      this.renewSoon();
-      const ttl = records.settings.ticketTtl;
-      // A renewal that fails lets another process take over, which is as it should be.
-      records
-        .apply([...this.leases].map(([stamp, { key }]) => ({ op: 'touch', key, stamp, ttl })))
-        .catch(() => undefined);
+  /**
+   * As `claim`, for entries that have aged. Each has to stay where it is, so its own stamp is the ticket, and the
+   * lease stands beside it, under that stamp: whatever replaces the entry leaves the lease behind.
+   */
+  async claimBeside(ids: readonly string[], sightings: readonly Sighting[]): Promise<Claim[]> {
+    const { records, renewals } = this;
+    const ttl = renewals.leaseTime;
+    const bids = sightings.map(({ record }, index) => {
+      const [entry, lease] = [stampOf(record?.bytes as Buffer), newLease({ ttl, basis: '' })];
+      return {
+        id: ids[index] as string,
+        entry,
+        key: records.keys.reload(entry),
+        record: lease,
+        stamp: stampOf(lease),
+      };
     });
+    const holders = await records.apply(bids.map(({ key, record }) => ({ op: 'add', key, record, ttl })));
+    const won = bids.filter(({ key, stamp }) => holders.get(key) === stamp);
+    const tickets = won.length > 0 ? await this.reserve(won.map(({ id }) => id)) : [];
+    const byBid = new Map(won.map((bid, index) => [bid, tickets[index]]));
+    return bids.map((bid): Claim => {
+      const { entry, key, stamp } = bid;
+      const holder = holders.get(key) ?? stamp;
+      if (!byBid.has(bid)) return isKind(holder, 'marker') ? PAUSED : { rival: holder };
+      const ticket = byBid.get(bid);
+      if (ticket?.stamp !== entry) return ticket && { rival: ticket.stamp ?? entry };
+      renewals.add(key, stamp, ttl);
+      return { ...ticket, beside: { key, stamp } };
+    });
+  }
+
+  /** Stops renewing a ticket, whatever becomes of it. */
+  end({ stamp, isOwn, beside }: Ticket): void {
+    if (beside) this.renewals.end(beside.stamp);
+    else if (isOwn && stamp) this.renewals.end(stamp);
+  }
+
+  /**
+   * Clears up after slots that stored nothing, so that nobody waits for them. An aged entry goes too, unless its load
+   * `hasFailed`: then the lease beside it becomes a marker, which tells every process to pause.
+   */
+  async cancel(slots: readonly Slot[], hasFailed: boolean): Promise<void> {
+    const { keys, region } = this.records;
+    const ttl = Math.ceil(region.ageing?.pauseAfterError ?? 1);
+    const changes = slots.flatMap(({ address, ticket, old }): StoreChange[] => {
+      if (!ticket) return [];
+      this.end(ticket);
+      if (hasFailed && ticket.beside) return [{ op: 'replace', ...ticket.beside, record: newMarker(), ttl }];
+      const isRemoved = ticket.isOwn || (old && !hasFailed);
+      return isRemoved ? [{ op: 'delete', key: keys.entry(address.id), stamp: ticket.stamp }] : [];
+    });
+    await this.records.apply(changes);
   }
 
   private watchedKeys(hasUnknownKey: boolean): string[] {

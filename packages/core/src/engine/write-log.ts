@@ -4,7 +4,7 @@
  * bounded: for a mark older than what it remembers, the answer is yes, so forgetting costs only a miss.
  */
 import { idMatcher } from '../keys/pattern';
-import type { Invalidation } from './invalidation';
+import { isWide, type Invalidation } from './invalidation';
 
 const REMEMBERED = 10_000;
 const PATTERNS_REMEMBERED = 256;
@@ -49,6 +49,23 @@ export class WriteLog {
   private readonly patterns: { at: number; matches: (id: string) => boolean }[] = [];
   /** The latest write by tag or by pattern. Memory is not searched for what these concern: each hit asks. */
   latestWide = 0;
+  /** How many writes that are under way bar each id, and how many bar all. */
+  private readonly barred = new Map<string, number>();
+  private wideBars = 0;
+
+  /** Until the function that it returns is called, what a write concerns counts as written at every moment. */
+  bar(change: Invalidation): () => void {
+    const count = (by: number) => {
+      if (isWide(change)) this.wideBars += by;
+      for (const id of change.ids ?? []) {
+        const bars = (this.barred.get(id) ?? 0) + by;
+        if (bars > 0) this.barred.set(id, bars);
+        else this.barred.delete(id);
+      }
+    };
+    count(1);
+    return () => count(-1);
+  }
 
   record({ all, ids = [], tags = [], patterns = [] }: Invalidation): void {
     const at = ++sequence;
@@ -65,6 +82,7 @@ export class WriteLog {
 
   /** Without `tags`, which are unknown while a value loads, any tag counts. */
   hasWriteSince(id: string, tags: readonly string[] | undefined, mark: number): boolean {
+    if (this.wideBars > 0 || (this.barred.size > 0 && this.barred.has(id))) return true;
     return this.ids.since(id, mark) || this.hasWideWriteSince(id, tags, mark);
   }
 

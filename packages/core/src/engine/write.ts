@@ -5,11 +5,11 @@
  * memory from the old entry. A put that cannot be shown to be the latest write becomes an invalidation.
  */
 import { CacheweaveError } from '@cacheweave/config';
-import { discard, draft, isConfirmed, keepLocally, offer } from './drafting';
+import { discard, draft, forgo, isConfirmed, keepLocally, offer } from './drafting';
 import { Fence } from './fence';
 import { isEmpty, union, type Invalidation } from './invalidation';
 import type { Region } from './region';
-import { isNothing, momentOf, type Address, type Moment, type Row, type Slot } from './slot';
+import { isNothing, momentOf, type Address, type Layer, type Moment, type Row, type Slot } from './slot';
 
 /** The address of a put whose key will come from the result. */
 export const KEY_UNKNOWN: Address = { key: undefined, id: '~!unknown' };
@@ -17,9 +17,12 @@ export const KEY_UNKNOWN: Address = { key: undefined, id: '~!unknown' };
 export class Write {
   private readonly top: Region;
   private began: Moment;
-  private readonly rows: Row[] = [];
+  rows: Row[] = [];
+  /** A layer that has the change already. */
+  spared: Layer | undefined;
   private readonly invalidations = new Map<Region, Invalidation>();
   private fence: Fence | undefined;
+  private readonly bars: (() => void)[] = [];
   private finish: (() => void) | undefined;
 
   /** `regions` are all the caches that it may touch, top first; there is at least one. */
@@ -41,6 +44,30 @@ export class Write {
     this.invalidations.set(region, union(this.invalidations.get(region) ?? {}, invalidation));
   }
 
+  /** Turns its puts into invalidations. */
+  retract(): void {
+    this.rows.forEach(discard);
+  }
+
+  get hasUnknownKey(): boolean {
+    return this.rows.some(isUnknown);
+  }
+
+  /** What it makes untrue in each cache. A put whose key is not known may have changed any. */
+  changes(): Map<Region, Invalidation> {
+    return new Map(
+      this.regions.map((region) => {
+        const addresses = this.rows.flatMap(
+          (row) => row.find((slot) => slot.region === region)?.address ?? [],
+        );
+        const puts = addresses.includes(KEY_UNKNOWN)
+          ? { all: true }
+          : { ids: [...new Set(addresses.map(({ id }) => id))] };
+        return [region, union(this.invalidations.get(region) ?? {}, puts)];
+      }),
+    );
+  }
+
   /** What it would announce now, as text by which two writes can be compared. */
   describe(): string {
     return JSON.stringify([
@@ -55,17 +82,45 @@ export class Write {
    */
   begin(): Promise<void> | undefined {
     this.track();
-    const strict = this.regions
-      .filter(({ isStrict }) => isStrict)
-      .map((region) => [region, this.changeOf(region)] as const);
-    const changes = new Map(strict.filter(([, change]) => !isEmpty(change)));
+    if (!this.regions.some(({ isStrict }) => isStrict)) return this.reserve();
+    const changes = new Map(
+      [...this.changes()].filter(([region, change]) => region.isStrict && !isEmpty(change)),
+    );
     return changes.size > 0 ? this.beginStrict(changes) : this.reserve();
+  }
+
+  /** Before `begin`, where the commit comes long after the method: it keeps the keys of strict caches that have no fence empty. */
+  bar(): void {
+    for (const [region, change] of this.changes()) {
+      if (region.consistency !== 'strict' || region.isStrict) continue;
+      region.forget(change);
+      this.bars.push(region.log.bar(change));
+    }
+    if (this.bars.length > 0) this.began = momentOf(this.top);
+  }
+
+  /** As `begin`, for puts of what is about to be read from the source. Since that changes nothing, `abandon` may follow. */
+  prepare(): Promise<void> | undefined {
+    this.track();
+    return this.reserve();
+  }
+
+  async abandon(): Promise<void> {
+    await forgo(this.rows);
+    this.finish?.();
+  }
+
+  /** Invalidates everything that it concerns once more. */
+  async repeat(): Promise<void> {
+    const again = new Write(this.regions);
+    for (const [region, change] of this.changes()) again.invalidate(region, change);
+    again.track();
+    await again.commit();
   }
 
   /** To be called instead of `begin` and `commit` where the source has been changed already. */
   async apply(): Promise<void> {
-    this.track();
-    const reserving = this.reserve();
+    const reserving = this.prepare();
     if (reserving) await reserving;
     if (!(await this.commit()))
       throw this.refusal('is being retried, but other processes may not have it yet');
@@ -76,31 +131,33 @@ export class Write {
    * memory, this process sees the write before the promise is returned.
    */
   async commit(): Promise<boolean> {
-    const changes = new Map(this.regions.map((region) => [region, this.changeOf(region)]));
+    const changes = this.changes();
+    for (const row of this.rows.filter(isUnknown)) discard(row);
+    for (const [region, { all }] of changes) if (all) this.invalidate(region, { all });
     const { backlog, peers } = this.top;
     const isStrict = [...changes].some(([region, change]) => region.isStrict && !isEmpty(change));
     let hasLanded = true;
     for (const region of this.regions.toReversed()) {
       for (const layer of region.layers.toReversed()) {
-        if (layer.kind !== 'shared') continue;
+        if (layer.kind !== 'shared' || layer === this.spared) continue;
         const unstored = await offer(layer, this.rows, true);
         const rest = union(this.invalidations.get(region) ?? {}, {
           ids: unstored.map(({ address }) => address.id),
         });
         if (isEmpty(rest) || (await layer.invalidate(rest))) continue;
-        backlog.add(changes, { layer, region });
+        backlog.add(changes, this.spared, { layer, region });
         hasLanded = false;
       }
     }
+    this.lift();
     const unfilled = this.rows.flatMap((row) => keepLocally(row, this.began, isConfirmed(row)));
     for (const { layer, address } of unfilled) if (layer.kind === 'local') layer.store.delete(address.id);
     for (const [region, change] of changes) {
-      region.log.record(change);
-      region.forget(this.invalidations.get(region) ?? {});
+      region.forget(this.invalidations.get(region) ?? {}, change);
     }
     const wasFenced = this.fence !== undefined && (await this.fence.lower());
     const isAnnounced = await peers.announce(changes, isStrict && !wasFenced);
-    if (!isAnnounced && hasLanded) backlog.add(changes);
+    if (!isAnnounced && hasLanded) backlog.add(changes, this.spared);
     this.finish?.();
     return !isStrict || wasFenced || (hasLanded && isAnnounced);
   }
@@ -114,6 +171,7 @@ export class Write {
       if (isAnnounced) return;
     }
     await fence.lower();
+    this.lift();
     this.finish?.();
     throw this.refusal('was refused, and its method has not run');
   }
@@ -138,17 +196,8 @@ export class Write {
     for (const { writes } of this.regions) writes.add(done);
   }
 
-  private changeOf(region: Region): Invalidation {
-    const ids = new Set<string>();
-    for (const row of this.rows) {
-      const address = row.find((slot) => slot.region === region)?.address;
-      if (address === KEY_UNKNOWN) {
-        // The write may have changed any key.
-        discard(row);
-        this.invalidate(region, { all: true });
-      } else if (address) ids.add(address.id);
-    }
-    return union(this.invalidations.get(region) ?? {}, { ids: [...ids] });
+  private lift(): void {
+    for (const lift of this.bars.splice(0)) lift();
   }
 
   private refusal(outcome: string): CacheweaveError {
@@ -159,4 +208,8 @@ export class Write {
       fix: 'try again when the store is back; the log says what failed. Use consistency = bounded where writes must go on without it.',
     });
   }
+}
+
+function isUnknown(row: Row): boolean {
+  return row.some(({ address }) => address === KEY_UNKNOWN);
 }

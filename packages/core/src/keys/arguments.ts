@@ -1,7 +1,7 @@
 /** Returns what makes a method's default key: none is `undefined`, one is itself, several are a tuple. */
 export function defaultKeyOf(method: (...args: never) => unknown): (args: readonly unknown[]) => unknown {
   // `ids.map(find)` passes an index too, and `find(id)` may leave out a default. Neither may split the key.
-  const declared = countParameters(Function.prototype.toString.call(method));
+  const declared = countParameters(method);
   if (declared === 1) return (args) => args[0];
   return (args) => {
     const count = declared ?? Math.max(method.length, args.length);
@@ -14,7 +14,8 @@ export function defaultKeyOf(method: (...args: never) => unknown): (args: readon
 }
 
 /** How many arguments a function can see; nothing if it can see any number, or if its source leaves a doubt. */
-function countParameters(source: string): number | undefined {
+export function countParameters(method: (...args: never) => unknown): number | undefined {
+  const source = Function.prototype.toString.call(method);
   if (/\barguments\b|\[native code\]/.test(source) || !/^[\w$\s*]*\(/.test(source)) return undefined;
   let [depth, count, isOpen] = [0, 0, false];
   for (const [token] of source

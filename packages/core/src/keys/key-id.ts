@@ -6,6 +6,7 @@
 import { CacheweaveError } from '@cacheweave/config';
 import { createHash } from 'node:crypto';
 import { builtinOf, bytesOf, describeInstance, hiddenPartOf } from '../values/builtins';
+import { prefixOf } from './tenant-ids';
 
 const MAX_KEY_BYTES = 1024 * 1024;
 const MAX_KEY_DEPTH = 64;
@@ -23,8 +24,13 @@ export function idOf(key: unknown, cache: string): string {
   return `~#${head}#${createHash('sha256').update(text).digest('hex')}`;
 }
 
-/** What a pattern is matched against: a string key itself, or another key's canonical text. */
+/** What a pattern is matched against: a string key itself, or another key's canonical text; after its tenant's prefix. */
 export function textOf(id: string): { text: string; isWhole: boolean } {
+  const prefix = prefixOf(id);
+  if (prefix) {
+    const { text, isWhole } = textOf(id.slice(prefix.length));
+    return { text: prefix + text, isWhole };
+  }
   if (id.startsWith('~#')) return { text: id.slice(2, -HASH_LENGTH - 1), isWhole: false };
   if (id.startsWith('~"')) return { text: JSON.parse(id.slice(1)) as string, isWhole: true };
   return { text: id.startsWith('~') ? id.slice(1) : id, isWhole: true };

@@ -1,7 +1,9 @@
 import { CacheweaveError } from '@cacheweave/config';
 import { textOf } from './key-id';
 
-export const MAX_PATTERN_LENGTH = 1024;
+const MAX_PATTERN_LENGTH = 1024;
+/** With a tenant's prefix before it. */
+export const LONGEST_SCOPED_PATTERN = 4 * MAX_PATTERN_LENGTH;
 
 /**
  * Compiles a pattern in which `*` is any text, `\` makes the next character literal, and nothing else is
@@ -25,12 +27,15 @@ export function idMatcher(pattern: string): (id: string) => boolean {
   };
 }
 
-/** The literal text between the stars. */
-function piecesOf(pattern: string): string[] {
+export function checkPattern(pattern: string): void {
   if (typeof pattern !== 'string' || pattern.length > MAX_PATTERN_LENGTH) {
     const message = `A pattern must be a string of at most ${MAX_PATTERN_LENGTH} characters.`;
     throw new CacheweaveError({ code: 'ARGUMENT_INVALID', message, fix: 'shorten it, or use tags.' });
   }
+}
+
+/** The literal text between the stars. */
+function piecesOf(pattern: string): string[] {
   const pieces = [''];
   for (const [token, escaped] of pattern.matchAll(/\\(.)|./gs)) {
     pieces.push(token === '*' ? '' : (pieces.pop() ?? '') + (escaped ?? token));

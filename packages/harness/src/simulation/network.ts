@@ -4,6 +4,7 @@ import type {
   BackplaneSession,
   SharedStore,
   StoreChange,
+  WriteQueue,
 } from '@cacheweave/core';
 import type { Dice } from '../dice';
 import type { Server } from './server';
@@ -89,6 +90,13 @@ export class Link {
           stamps.push(...(await each(batch, (change) => server.apply(change))));
         return stamps;
       },
+      queue: (prefix) =>
+        new Proxy({} as WriteQueue, {
+          get:
+            (_, step) =>
+            (...args: unknown[]) =>
+              call(() => Reflect.apply(Reflect.get(server.queue(prefix), step), server.queue(prefix), args)),
+        }),
       async *scan(prefix) {
         yield await call(() => [...server.records.keys()].filter((key) => key.startsWith(prefix)));
       },

@@ -7,11 +7,15 @@ import { App, Backplane, Clock, Logger, StoreFactory, override, start, tagged } 
 import type { Application, Consistency } from '@cacheweave/core';
 import { MemoryCacheModule } from '@cacheweave/memory';
 import { RedisTag } from '@cacheweave/redis';
-import { checkHistory, type Call, type Violation } from '@cacheweave/testing';
+import { checkHistory, type Call } from '@cacheweave/testing';
+import { AsyncResource } from 'node:async_hooks';
 import { Dice } from '../dice';
-import { workload, type Item, type Operation, type Shape, type Source } from '../workload';
+import type { Operation, Shape } from '../workload';
+import { checkCounters } from './counters';
 import { Link } from './network';
+import { NODE_SOURCE, planOf, type Pattern, type Plan } from './patterns';
 import { Server } from './server';
+import { SOURCE_DOWN, Table, type Database, type Row } from './table';
 import { Host, Timeline } from './timeline';
 
 const MAX_STALENESS = 1000;
@@ -46,11 +50,11 @@ export interface Outcome {
   readonly history: Call[];
   readonly faults: string[];
   readonly loads: number;
-  readonly violation: Violation | undefined;
+  readonly violation: { readonly message: string } | undefined;
 }
 
-export function simulate(seed: number, consistency: Consistency): Promise<Outcome> {
-  return new Schedule(seed, consistency).run();
+export function simulate(seed: number, consistency: Consistency, pattern?: Pattern): Promise<Outcome> {
+  return new Schedule(seed, consistency, pattern).run();
 }
 
 class Schedule {
@@ -58,10 +62,16 @@ class Schedule {
   private readonly timeline = new Timeline();
   private readonly server = new Server(this.timeline);
   private readonly shape: Shape;
-  private readonly work: ReturnType<typeof workload>;
+  private readonly work: Plan;
   private readonly isSharded: boolean;
   private readonly keys: string[];
-  private readonly table = new Map<string, number>();
+  private readonly table = new Table();
+  private readonly complaints: string[] = [];
+  /** Writes that were reported as failed, and may yet be applied at any time. */
+  private readonly adrift = new Set<Recorded>();
+  private readonly isSourceFlaky: boolean;
+ /** A call that another has set off is no part of that one's transaction. */
+ private readonly outside = AsyncResource.bind((task: () => void) => task());
   private readonly nodes: Node[] = [];
   private readonly history: Recorded[] = [];
   private readonly underWay = new Map<Recorded, Node>();
@@ -70,11 +80,21 @@ class Schedule {
   private readonly faults: string[] = [];
   private readonly loads: Recorded[] = [];
 
-  constructor(seed: number, consistency: Consistency) {
+  constructor(
+    seed: number,
+    consistency: Consistency,
+    private readonly pattern: Pattern | undefined,
+  ) {
     const dice = (this.dice = new Dice(Math.imul(seed, 0x2545f491)));
     const layout = dice.pick(['layered', 'layered', 'stacked', 'shared only'] as const);
     this.shape = { consistency, layout, hasTags: dice.chance(0.5), hasVersions: dice.chance(0.3) };
-    this.work = workload(this.shape, 'a');
+    if (pattern === 'counters') this.shape = { ...this.shape, hasVersions: false };
+    this.work = planOf(this.shape, pattern, dice);
+    this.isSourceFlaky = (pattern === 'ageing' || pattern === 'write-behind') && dice.chance(0.5);
+    this.server.admits = (record) => {
+      const { key, row = key, version } = JSON.parse(String(record).split('\nJ')[1]!) as Row;
+      return this.table.take(row, version);
+    };
     this.isSharded = dice.chance(0.15);
     this.keys = ['a', 'b', 'c'].slice(0, dice.pick([1, 2, 3]));
   }
@@ -112,37 +132,53 @@ class Schedule {
     const end = due() + MAX_STALENESS;
     timeline.at(end + 1, () => undefined);
     await settle(() => end);
+    await settle(() =>
+      [...this.server.queues.values()].some((queue) => queue.size().queued > 0) ? Infinity : 0,
+    );
     nodes.push(await timeline.finish(this.startNode()));
     for (const node of nodes) for (const key of this.keys) this.read(node, key);
     await settle(() => 0);
     if (this.underWay.size > 0)
       throw new Error(`A call never ended: ${JSON.stringify([...this.underWay.keys()])}`);
 
-    const history = [...this.history, ...(this.faults.length === 0 ? this.loads : [])];
-    const violation = checkHistory(history, {
-      consistency: this.shape.consistency,
-      maxStaleness: MAX_STALENESS,
-    });
-    return { history, faults: this.faults, loads: this.loads.length, violation };
+    return this.judge();
+  }
+
+  private judge(): Outcome {
+    const { pattern, table, faults } = this;
+    for (const call of this.adrift) call.end = call.settled = Infinity;
+    // A load that fails lets the next ones through.
+    const loadsOnce = this.work.loadsOnce && !this.isSourceFlaky;
+    const history = [...this.history, ...(faults.length === 0 && loadsOnce ? this.loads : [])];
+    if ([...table.taken].some(([key, version]) => table.stored.get(key) !== version))
+      this.complaints.push('A queued write was lost');
+    const [message] = this.complaints;
+    const options = { consistency: this.shape.consistency, maxStaleness: MAX_STALENESS };
+    const violation = message
+      ? { message }
+      : pattern === 'counters'
+        ? checkCounters(history, faults)
+        : checkHistory(history, options);
+    return { history, faults, loads: this.loads.length, violation };
   }
 
   private async startNode(): Promise<Node> {
     const { dice, work } = this;
     const host = new Host(`node${this.nodes.length}`, this.timeline, dice.between(-1e6, 1e6));
     const link = new Link(host, this.server, dice, this.isSharded);
+    const node = { host, link } as Node;
     @App({ name: 'simulation', modules: [MemoryCacheModule], components: work.components })
     class Simulated {}
     const overrides = [
       override(Clock, host),
       override(Logger, QUIET),
+      override(NODE_SOURCE, this.sourceFor(undefined, node)),
       override(Backplane, link.backplane()),
       override(tagged(StoreFactory, RedisTag), { create: () => link.store() }),
     ];
-    return {
-      host,
-      link,
+    return Object.assign(node, {
       app: await start(Simulated, { config: work.config, configDir: __dirname, env: {}, overrides }),
-    };
+    });
   }
 
   private read(node: Node, key = this.dice.pick(this.keys)): void {
@@ -150,26 +186,52 @@ class Schedule {
   }
 
   private write(node: Node): void {
-    const { narrow, wide } = this.work.writes;
-    const direct = [...this.work.writes.direct, ...this.work.writes.directWide];
-    const operation = this.dice.pick([...narrow, ...wide, ...direct]);
+    const { writes, direct } = this.work;
+    const operation = this.dice.pick(writes);
     this.call(node, 'write', this.dice.pick(this.keys), operation, direct.includes(operation));
   }
 
-  private call(node: Node, kind: Call['kind'], key: string, operation: Operation, isDirect = false): void {
-    node.host.run(() => this.begin(node, kind, key, operation, isDirect));
+  private call(
+    node: Node,
+    kind: Call['kind'],
+    key: string,
+    operation: Operation<Database>,
+    isDirect = false,
+  ): void {
+    this.outside(() => node.host.run(() => this.begin(node, kind, key, operation, isDirect)));
   }
 
-  private begin(node: Node, kind: Call['kind'], key: string, operation: Operation, isDirect: boolean): void {
+  private begin(
+    node: Node,
+    kind: Call['kind'],
+    key: string,
+    operation: Operation<Database>,
+    isDirect: boolean,
+  ): void {
     const call: Recorded = { kind, node: node.host.name, key, start: this.timeline.now, end: Infinity };
     this.underWay.set(call, node);
     if (isDirect) this.unguarded.add(call);
     void operation(node.app, key, this.sourceFor(call, node))
-      .catch(() => undefined)
-      .then((item) => {
-        if (kind === 'read') call.value = (item as Item | undefined)?.version;
-        this.end(call, node);
-      });
+      .then(
+        (result) => this.note(call, result),
+        (error) => {
+          const isCutOff = error.code === 'QUEUE_UNAVAILABLE' && node.outage !== undefined;
+          if (isCutOff && kind === 'write') this.adrift.add(call);
+          if (kind === 'read' && (isCutOff || error === SOURCE_DOWN)) this.underWay.delete(call);
+        },
+      )
+      .then(() => this.end(call, node));
+  }
+
+  /** A value of another row, or one that the source has not taken, counts as one that nobody wrote. */
+  private note(call: Recorded, result: unknown): void {
+    const item = result as Row | undefined;
+    if (this.pattern === 'counters') call.value = item?.version ?? (result as number);
+    else if (call.kind === 'read' && item) {
+      const isReal =
+        (item.row ?? item.key) === call.key && item.version <= (this.table.taken.get(call.key) ?? 0);
+      call.value = isReal ? item.version : -1;
+    }
   }
 
   private end(call: Recorded, { host, outage }: Node): void {
@@ -185,32 +247,55 @@ class Schedule {
     else if (this.unguarded.has(call)) call.settled = call.end;
   }
 
-  private sourceFor(call: Recorded, node: Node): Source {
-    const { dice, table } = this;
-    const { host } = node;
+  private sourceFor(call: Recorded | undefined, node: Node): Database {
+    const { dice, table, timeline } = this;
     const dawdle = () =>
-      host.sleep(dice.between(0, dice.pick([1, 1, 5, 5, 40, 150, dice.chance(0.3) ? 1200 : 20])));
+      node.host.sleep(dice.between(0, dice.pick([1, 1, 5, 5, 40, 150, dice.chance(0.3) ? 1200 : 20])));
     const touch = async (key: string, step: () => void) => {
       await dawdle();
       step();
-      const item = { key, version: table.get(key) ?? 0 };
+      const item = { key, version: table.stored.get(key) ?? 0 };
       await dawdle();
       return item;
     };
+    const change = (key: string, step: () => void) => {
+      const isAfterCommit = dice.chance(0.5);
+      const strikeIfDoomed = () => node.isDoomed && this.strike(Object.assign(node, { isDoomed: false }));
+      if (!isAfterCommit) strikeIfDoomed();
+      if (dice.chance(0.5)) this.read(dice.pick(this.nodes), key);
+      return touch(key, () => {
+        step();
+        if (isAfterCommit) strikeIfDoomed();
+      });
+    };
+    const failAtTimes = () => {
+      if (this.isSourceFlaky && dice.chance(0.3)) throw SOURCE_DOWN;
+    };
+    const propose = (key: string) => ({
+      key,
+      version: table.propose(key, (version) => (call!.value = version)),
+    });
+    const complain = (what: string) => void this.complaints.push(what);
     return {
-      write: (key) => {
-        const isAfterCommit = dice.chance(0.5);
-        const strikeIfDoomed = () => node.isDoomed && this.strike(Object.assign(node, { isDoomed: false }));
-        if (!isAfterCommit) strikeIfDoomed();
-        if (dice.chance(0.5)) this.read(dice.pick(this.nodes), key);
-        return touch(key, () => {
-          table.set(key, (call.value = (table.get(key) ?? 0) + 1));
-          if (isAfterCommit) strikeIfDoomed();
-        });
-      },
+      propose,
+      complain,
+      write: (key) => change(key, () => table.commit(key, propose(key).version)),
+      commit: async ({ key, row = key, version }) =>
+        void (await change(row, () => {
+          if (!table.commit(row, version)) throw new Error('A later write has come first');
+        })),
+      store: async ({ key, row = key, version }) =>
+        void (await change(row, () => {
+          failAtTimes();
+          // A consumer that outlasts its lease may write late; the docs ask such a source to compare versions.
+          const mayBeLate = this.faults.some((fault) => /pause|cut|silence/.test(fault));
+          if (!table.store(row, version) && !mayBeLate) complain('A queued write came after a later one');
+        })),
       read: async (key) => {
-        const item = await touch(key, () => undefined);
-        this.loads.push({ ...call, kind: 'load', key, end: this.timeline.now });
+        // Where a load may come long after its call, it counts from its own start.
+        const start = (!this.pattern && call?.start) || timeline.now;
+        const item = await touch(key, failAtTimes);
+        this.loads.push({ kind: 'load', node: node.host.name, key, start, end: timeline.now });
         return item;
       },
     };

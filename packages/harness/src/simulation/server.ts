@@ -1,4 +1,5 @@
 import { STAMP_LENGTH, type Roll, type StoreChange, type StoredRecord } from '@cacheweave/core';
+import { Queue } from './queue';
 import type { Timeline } from './timeline';
 
 /** What a store and a backplane keep, on simulated time. */
@@ -6,6 +7,8 @@ export class Server {
   readonly records = new Map<string, { bytes: Buffer; until: number }>();
   readonly holds = new Map<string, Map<string, number>>();
   readonly subscribers = new Map<string, (message: string) => void>();
+  readonly queues = new Map<string, Queue>();
+  admits = (_record: Buffer) => true;
   private leases = new Map<string, number>();
   private rollSince = -Infinity;
 
@@ -24,6 +27,13 @@ export class Server {
     const stampAt = () => this.read(key)?.bytes.toString('latin1', 0, STAMP_LENGTH);
     const set = (bytes: Buffer, ttl: number) =>
       this.records.set(key, { bytes, until: this.timeline.now + ttl });
+    if (change.op === 'increment') {
+      const [, head, count] = /^([^]*\n)(.*)$/.exec(found?.bytes.toString('latin1') ?? '') ?? [];
+      const sum = Number(count) + change.by;
+      if (stampAt() !== change.stamp || !Number.isSafeInteger(sum)) return undefined;
+      this.records.get(key)!.bytes = Buffer.from(`${head}${sum}`, 'latin1');
+      return String(sum);
+    }
     if (change.op === 'add') {
       if (!found) set(change.record, change.ttl);
       else if (change.extend && found.ttl < change.ttl) set(found.bytes, change.ttl);
@@ -32,6 +42,12 @@ export class Server {
       else set(change.op === 'replace' ? change.record : found.bytes, change.ttl);
     }
     return stampAt();
+  }
+
+  queue(prefix: string): Queue {
+    const queue = this.queues.get(prefix) ?? new Queue(this.timeline, (record) => this.admits(record));
+    this.queues.set(prefix, queue);
+    return queue;
   }
 
   enrol(member: string, lease: number): void {

@@ -1,4 +1,5 @@
 import { Clock } from '@cacheweave/core';
+import { AsyncResource } from 'node:async_hooks';
 
 /** Simulated time. It runs one event at a time, and lets every promise that the event woke run before the next. */
 export class Timeline {
@@ -51,7 +52,13 @@ export class Host extends Clock {
     return this.timeline.now + this.offset;
   }
 
-  override schedule(delay: number, task: () => void): () => void {
+  override date(): number {
+    return Date.UTC(2000, 0, 1) + this.timeline.now + this.offset / 10_000;
+  }
+
+  override schedule(delay: number, given: () => void): () => void {
+    // A real timer keeps the asynchronous context in which it was set.
+    const task = AsyncResource.bind(given);
     let isCancelled = false;
     const cancel = this.timeline.at(this.timeline.now + delay, () => this.run(() => isCancelled || task()));
     return () => ((isCancelled = true), cancel());

@@ -1,0 +1,175 @@
+/*
+ * Decides how a call reads through its chain. Most calls go straight to it. The others are in a transaction or
+ * under a control, or read a cache whose entries age or whose writes are queued.
+ */
+import type { CacheRead, Control } from '../context/control';
+import { Run } from '../context/current-call';
+import { currentControl, currentLevel, currentScope, isSteered, within } from '../context/scope';
+import { Chain } from '../engine/chain';
+import { KEY_CHANGED, loadValues, type Loader } from '../engine/loader';
+import type { Region } from '../engine/region';
+import { isThenable, isVetoed, rowOf, topOf, type Address, type Row } from '../engine/slot';
+import { throughQueues } from '../write-behind/overlay';
+import { Ageing } from './ageing';
+import { dropNow, forceRefresh } from './forced-refresh';
+
+const NOTHING: Loader = { isSingle: false, load: () => [] };
+
+export class Reader {
+  private readonly top: Region;
+  private readonly chain: Chain;
+  private readonly ageing: Ageing | undefined;
+  /** Those whose latest writes may not be in the source yet. */
+  private readonly queued: readonly Region[];
+
+  /** Every region must be open. */
+  constructor(private readonly regions: readonly Region[]) {
+    this.top = regions[0] as Region;
+    this.chain = new Chain(regions);
+    this.ageing = regions.some(({ ageing }) => ageing) ? new Ageing(regions, this.chain) : undefined;
+    this.queued = regions.filter(({ source }) => source?.latest);
+  }
+
+  /**
+   * The value of one key, loaded if no layer has it. `addresses` has the key for each region. The load may
+   * start later than the call, so `isUnchanged` is asked then whether the arguments still give these keys.
+   */
+  read(addresses: readonly Address[], load: () => unknown, isUnchanged?: () => boolean): Promise<unknown> {
+    const row = rowOf(this.regions, addresses);
+    const isPlain = this.isPlain();
+    if (isPlain && !(isUnchanged && this.chain.mayDelay(row)))
+      return this.chain.read(row, { isSingle: true, load });
+    const loader = { isSingle: true, load, isUnchanged };
+    const reading = isPlain
+      ? this.chain.read(row, loader)
+      : this.readRows([row], loader).then(([value]) => value);
+    if (!isUnchanged) return reading;
+    return reading.catch((error: unknown) => {
+      if (error !== KEY_CHANGED) throw error;
+      this.top.warn(
+        'KEY_CHANGED',
+        `${KEY_CHANGED.message}, so its result was not cached. Pass each call its own object.`,
+      );
+      return load();
+    });
+  }
+
+  /** As `read`, for keys that all differ. */
+  readAll(keys: readonly (readonly Address[])[], loader: Loader): Promise<unknown[]> {
+    return this.readRows(this.rowsOf(keys), loader);
+  }
+
+  /** What the layers hold for these keys. It loads nothing, and waits for no load. */
+  async find(keys: readonly (readonly Address[])[]): Promise<unknown[]> {
+    const [rows, control] = [this.rowsOf(keys), currentControl()];
+    const values = await this.readAlone(rows, control, (missing) =>
+      loadValues(missing, throughQueues(this.queued, NOTHING)),
+    );
+    this.conclude(rows, control);
+    return values;
+  }
+
+  /** As `read`, on memory alone and without a promise, unless `load` gives one. `mayHit` is false while that is not known. */
+  readNow(
+    addresses: readonly Address[],
+    load: () => unknown,
+    mayHit: boolean,
+    isUnchanged?: () => boolean,
+  ): unknown {
+    const row = rowOf(this.regions, addresses);
+    if (this.isPlain()) return this.chain.readNow(row, { isSingle: true, load }, mayHit);
+    const control = currentControl();
+    const value = this.routeNow(
+      row,
+      this.watched({ isSingle: true, load, isUnchanged }),
+      mayHit,
+      control?.mode,
+    );
+    const conclude = (result: unknown) => (this.conclude([row], control), result);
+    return isThenable(value) ? value.then(conclude) : conclude(value);
+  }
+
+  private isPlain(): boolean {
+    return !this.ageing && this.queued.length === 0 && !Run.isWatched && !isSteered();
+  }
+
+  private rowsOf(keys: readonly (readonly Address[])[]): Row[] {
+    return keys.map((addresses) => rowOf(this.regions, addresses));
+  }
+
+  private async readRows(rows: readonly Row[], loader: Loader): Promise<unknown[]> {
+    const control = currentControl();
+    if (control) for (const row of rows) topOf(row).isTraced = true;
+    const values = await this.route(rows, throughQueues(this.queued, this.watched(loader)), control);
+    this.conclude(rows, control);
+    return values;
+  }
+
+  private route(rows: readonly Row[], loader: Loader, control: Control | undefined): Promise<unknown[]> {
+    const { chain, ageing } = this;
+    const mode = control?.mode;
+    if (mode === 'bypass' || currentLevel())
+      return this.readAlone(rows, control, (missing) => chain.loadAlone(missing, loader));
+    if (mode === 'renew' && !chain.isShared) return Promise.all(chain.reload(rows, loader, Infinity));
+    if (mode) return forceRefresh(this.regions, chain, rows, loader);
+    return ageing ? ageing.read(rows, loader) : Promise.all(chain.readAll(rows, loader));
+  }
+
+  private routeNow(row: Row, loader: Loader, mayHit: boolean, mode: Control['mode']): unknown {
+    const { chain, ageing } = this;
+    const transaction = currentLevel()?.transaction;
+    if (mode === 'bypass' || transaction) {
+      if (mayHit && !mode && !transaction?.answer(row)) chain.peek(row);
+      const { found } = topOf(row);
+      return found ? found.value : loader.load([row]);
+    }
+    if (mode === 'refresh') dropNow(this.regions, row);
+    return ageing && mayHit && !mode
+      ? ageing.readNow(row, loader)
+      : chain.readNow(row, loader, mayHit && !mode);
+  }
+
+  /** Takes what the transaction and the layers have, and loads the rest for this caller alone. */
+  private async readAlone(
+    rows: readonly Row[],
+    control: Control | undefined,
+    load: (missing: readonly Row[]) => Promise<unknown[]>,
+  ): Promise<unknown[]> {
+    const transaction = currentLevel()?.transaction;
+    if (control) for (const row of rows) topOf(row).isTraced = true;
+    if (!control?.mode)
+      await this.chain.find(transaction ? rows.filter((row) => !transaction.answer(row)) : rows);
+    const missing = rows.filter((row) => !topOf(row).found);
+    const loaded = missing.length > 0 ? await load(missing) : [];
+    let next = 0;
+    return rows.map((row) => (topOf(row).found ? topOf(row).found?.value : loaded[next++]));
+  }
+
+  /** Gives each load a run, where something could speak to it, and keeps a control from reaching into it. */
+  private watched(loader: Loader): Loader {
+    if (!Run.isWatched && !currentScope().control) return loader;
+    const load = (rows: readonly Row[]) => {
+      const run = new Run();
+      for (const row of rows) topOf(row).run = run;
+      return within({ run, control: undefined }, () => loader.load(rows));
+    };
+    return { ...loader, load };
+  }
+
+  private conclude(rows: readonly Row[], control: Control | undefined): void {
+    // A stand-in that came from another caller's load has not told the methods around this one yet.
+    if (rows.some(isVetoed)) currentScope().run?.veto();
+    if (control?.onRead) for (const row of rows) control.onRead(this.describe(row));
+  }
+
+  private describe(row: Row): CacheRead {
+    const {
+      found,
+      address: { key },
+    } = topOf(row);
+    if (!found) return { cache: this.top.path, key, layer: undefined, age: 0, isStale: false };
+    const now = this.top.clock.now();
+    const age = found.bornAt > -Infinity ? Math.max(Math.round(now - found.bornAt), 0) : undefined;
+    return { ...found.origin, key, age, isStale: this.ageing !== undefined && now >= found.expiresAt };
+  }
+}

@@ -1,0 +1,35 @@
+import { defineAspect, type OnMethod } from '@cacheweave/container';
+import { currentLevel, within } from '../context/scope';
+import { Transaction } from './transaction';
+
+/**
+ * Goes around a database transaction: `work` must resolve after its commit, and reject after its rollback. Inside,
+ * a caller reads its own writes and shares no load. The cache is written when the outermost one ends.
+ */
+export async function withCacheTransaction<T>(work: () => T | PromiseLike<T>): Promise<T> {
+  const outer = currentLevel()?.transaction;
+  const transaction = outer ?? new Transaction();
+  const level = { transaction, from: transaction.size };
+  try {
+    // Awaited inside, since a lazy thenable starts its work only then.
+    return await within({ level }, async () => await work());
+  } catch (error) {
+    transaction.doubt(level.from);
+    throw error;
+  } finally {
+    if (!outer) await transaction.end();
+  }
+}
+
+const aspect = defineAspect({
+  name: 'CacheTransaction',
+  weave: (next) =>
+    function (...args) {
+      return withCacheTransaction(() => next.apply(this, args));
+    },
+});
+
+/** Runs an async method inside {@link withCacheTransaction}. The database's transaction goes inside the method. */
+export function CacheTransaction(): OnMethod<(...args: never) => PromiseLike<unknown>> {
+  return aspect();
+}

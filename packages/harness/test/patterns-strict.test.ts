@@ -1,0 +1,3 @@
+import { describePatterns } from './simulation';
+
+describePatterns('strict');
