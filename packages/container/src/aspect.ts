@@ -27,9 +27,7 @@ export interface Aspect<Options, Claims extends readonly Claim[]> {
   /** Sees every site in the application before anything is created, and reports what is wrong. */
   check?(sites: readonly Site<Options>[], context: PlanContext): void;
   /** Returns what runs in place of `next`: the method, inside the aspects that are written below this one. */
-  weave(
-    next: Method,
-    site: Site<Options>, ...dependencies: Resolved<Claims>): Method;
+  weave(next: Method, site: Site<Options>, ...dependencies: Resolved<Claims>): Method;
   /** For an aspect that calls the method itself: it gets the instance, once that has been woven and before its `init()`. */
   attach?(instance: object, site: Site<Options>, ...dependencies: Resolved<Claims>): void;
 }

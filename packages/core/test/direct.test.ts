@@ -126,7 +126,16 @@ test('counts by layer', async () => {
   const { cache } = await startCache(config);
   for (const key of ['known', 'known', 'new']) await cache.getOrLoad(key, () => 2);
   expect(cache.stats()).toEqual({
-    ...{ hits: 2, misses: 1, joined: 0, loads: 1, loadFailures: 0, unstorable: 0 },
+    ...{
+      hits: 2,
+      misses: 1,
+      joined: 0,
+      loads: 1,
+      loadFailures: 0,
+      refreshes: 0,
+      staleServes: 0,
+      unstorable: 0,
+    },
     layers: {
       memory: { hits: 1, misses: 2, errors: 0, size: 2, evictions: 0 },
       redis: { hits: 1, misses: 1, errors: 0 },

@@ -30,7 +30,7 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
   /** The cached value, or else what the cache's `loader` gives, if it has one; or `undefined`. */
   async get(key: K): Promise<V | undefined> {
     const { region, reader, loader } = engineOf(this);
-    if (loader) return (await this.getOrLoad(key, () => loader.load(key) as V)) as V | undefined;
+    if (loader) return this.getOrLoad(key, () => loader.load(key) as V);
     const address = region.address(key);
     const value = hitOf(region, address);
     if (value !== MISS) return value as V;

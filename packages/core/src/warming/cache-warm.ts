@@ -12,11 +12,10 @@ const aspect = defineAspect<Class<object>, Class<object>[]>({
     return [];
   },
   weave: (next) => next,
- attach(instance, { name, key }, cache) {
+  attach(instance, { name, key }, cache) {
     engineOf(cache).upkeep.lists.set(name, () =>
       (Reflect.get(instance, key) as () => unknown).call(instance),
     );
-    
   },
 });
 

@@ -72,7 +72,7 @@ export class Consumer {
       this.cancelRenewal?.();
       this.workAfter(isFruitful ? 0 : this.settings.interval);
     };
-    if (!this.isStopped) this.cancelTimer = region.clock.pace(delay, () => (this.working = work()));
+    if (!this.isStopped) this.cancelTimer = region.clock.pace(delay, () => void (this.working = work()));
   }
 
   /** Delivers one page, as far as it can. Says whether the page was full and something left it. */

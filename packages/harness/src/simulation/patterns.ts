@@ -38,8 +38,8 @@ export interface Plan {
   readonly writes: Step[];
   /** Those of the writes that come after their change to the source. */
   readonly direct: Step[];
- /** No read loads apart from the others on purpose, and no entry ends while it is reloaded. */
- readonly loadsOnce: boolean;
+  /** No read loads apart from the others on purpose, and no entry ends while it is reloaded. */
+  readonly loadsOnce: boolean;
 }
 
 /** For each key of the history, its tenant and its key in the cache. */
@@ -70,7 +70,12 @@ export function planOf(shape: Shape, pattern: Pattern | undefined, dice: Dice): 
   });
   const { Items, Service, on } = work;
   const direct = [...work.writes.direct, ...work.writes.directWide];
-  const plan: Plan = { ...work, direct, loadsOnce: true, writes: [...work.writes.narrow, ...work.writes.wide, ...direct] };
+  const plan: Plan = {
+    ...work,
+    direct,
+    loadsOnce: true,
+    writes: [...work.writes.narrow, ...work.writes.wide, ...direct],
+  };
   const find = work.reads[0]!;
 
   @Component({ inject: [] })
@@ -121,21 +126,27 @@ export function planOf(shape: Shape, pattern: Pattern | undefined, dice: Dice): 
       components: [Batches],
       config: {
         'cacheweave.defaults': {
-          refreshAfterWrite: pick(['100ms', '100ms', 'off']), expireAfterWrite,
+          refreshAfterWrite: pick(['100ms', '100ms', 'off']),
+          expireAfterWrite,
           pauseAfterError: '200ms',
           ...stale,
         },
       },
       reads: [...plan.reads, batch],
- loadsOnce: Boolean(stale) || expireAfterWrite === '1h',
+      loadsOnce: Boolean(stale) || expireAfterWrite === '1h',
     },
     batches: { components: [Batches], reads: [find, batch, batch] },
-    controls: { loadsOnce: false, reads: [...plan.reads, find, find, controlled('refresh'), controlled('bypass')] },
-    warming: { loadsOnce: false,
+    controls: {
+      loadsOnce: false,
+      reads: [...plan.reads, find, find, controlled('refresh'), controlled('bypass')],
+    },
+    warming: {
+      loadsOnce: false,
       components: [Warmer],
       config: { 'items.warm.every': '700ms', 'items.invalidate.every': '1900ms' },
     },
-    transactions: { loadsOnce: false,
+    transactions: {
+      loadsOnce: false,
       writes: [...plan.writes.map((write) => inTransaction(write, find, dice)), work.writes.narrow[0]!],
       direct: [],
     },
@@ -156,7 +167,7 @@ export function planOf(shape: Shape, pattern: Pattern | undefined, dice: Dice): 
       },
       reads: [find, ...get],
       writes: [put],
- loadsOnce: false,
+      loadsOnce: false,
     },
     counters: {
       reads: [async (app, key) => ({ key, version: (await counters(app).get(key)) ?? 0 })],
@@ -174,7 +185,7 @@ export function planOf(shape: Shape, pattern: Pattern | undefined, dice: Dice): 
     reads: scopeAll(added.reads ?? plan.reads),
     writes: scopeAll(added.writes ?? plan.writes),
     direct: scopeAll(added.direct ?? plan.direct),
- loadsOnce: added.loadsOnce ?? true,
+    loadsOnce: added.loadsOnce ?? true,
   };
 }
 

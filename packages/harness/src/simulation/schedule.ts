@@ -70,8 +70,8 @@ class Schedule {
   /** Writes that were reported as failed, and may yet be applied at any time. */
   private readonly adrift = new Set<Recorded>();
   private readonly isSourceFlaky: boolean;
- /** A call that another has set off is no part of that one's transaction. */
- private readonly outside = AsyncResource.bind((task: () => void) => task());
+  /** A call that another has set off is no part of that one's transaction. */
+  private readonly outside = AsyncResource.bind((task: () => void) => task());
   private readonly nodes: Node[] = [];
   private readonly history: Recorded[] = [];
   private readonly underWay = new Map<Recorded, Node>();
