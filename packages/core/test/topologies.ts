@@ -19,7 +19,7 @@ function declare(base: any, path: string, options: CacheOptions<any, any> = {}) 
   return Subject;
 }
 
-const BOUNDED: Topology[] = [
+export const BOUNDED: Topology[] = [
   {
     name: 'MemoryCache',
     isShared: false,
@@ -60,7 +60,7 @@ export const TOPOLOGIES: Topology[] = [
 export function stack(
   decorator: any,
   caches: any[],
-  options?: Record<string, ((...args: any[]) => any) | true>,
+  options?: Record<string, ((...args: any[]) => any) | boolean>,
 ): MethodDecorator {
   return (...target) => caches.toReversed().forEach((cache) => decorator(cache, options)(...target));
 }

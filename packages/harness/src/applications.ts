@@ -40,6 +40,8 @@ interface TestRedis extends RedisServer {
   at(uri?: string): string;
   /** Makes the test's roll an old one, so that its first strict write need not wait a lease out. */
   ageRoll(): Promise<void>;
+  /** Lets time pass for the test's keys, as a manual clock does for its memory. */
+  elapse(millis: number): Promise<void>;
 }
 
 /** Starts a Redis for the test file. */
@@ -49,6 +51,13 @@ export function useRedis(...args: string[]): TestRedis {
     async ageRoll() {
       const origin = /master_replid:(.{8})/.exec(await redis.admin.info('replication'))![1]!;
       await redis.admin.zadd(`${namespace()}:{bus}`, -1, origin);
+    },
+    async elapse(millis: number) {
+      const age = `for _, key in ipairs(redis.call('KEYS', ARGV[1])) do
+        local left = redis.call('PTTL', key)
+        if left >= 0 then redis.call('PEXPIRE', key, string.format('%.0f', left - ARGV[2])) end
+      end`;
+      await redis.admin.eval(age, 0, `${namespace()}:*`, millis);
     },
   } as TestRedis;
   beforeAll(async () => void Object.assign(redis, await startRedis(args)));

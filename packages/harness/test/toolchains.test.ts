@@ -10,7 +10,10 @@ describe.each(['legacy', 'standard'] as const)('with %s decorators', (decorators
 
   test('the compiler accepts what fits and refuses what does not, and tsc builds an application that ends by itself', async () => {
     // An older target makes the compiler lower #private fields.
-    const dir = project({ target: 'es2021' }, { 'types.ts': fixture('types.ts') });
+    const dir = project(
+      { target: 'es2021' },
+      { 'types.ts': fixture('types.ts'), 'patterns.ts': fixture('pattern-types.ts') },
+    );
     await tool('tsc', [], dir);
     expect(await node(['main.js'], dir)).toBe(`${CONSUMER_OUTPUT}\n`);
   });
