@@ -12,6 +12,10 @@ if (folder) args[0] = `${folder}/${name}/`;
 
 installAndBuild();
 if (!['config', 'container'].includes(name)) {
-  ensureServers(['redis-server', 'openssl', ...(!folder || name === 'user-service' ? ['initdb'] : [])]);
+  ensureServers([
+    'redis-server',
+    'openssl',
+    ...(!folder || ['user-service', 'catalogue'].includes(name) ? ['initdb'] : []),
+  ]);
 }
 run(process.execPath, ['node_modules/jest/bin/jest.js', ...args]);
