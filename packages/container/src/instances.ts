@@ -99,19 +99,26 @@ export class Instances {
     const build: Build = { container, replacing, made: new Map(), underWay: new Set() };
     try {
       for (const node of nodes) await this.ensure(node, build);
-      for (const [node, { useValue }] of build.made) {
-        if (node.recipe?.start)
-          await attempt(
-            node,
-            'could not be started',
-            async () => await node.recipe?.start?.(useValue as object),
-          );
-      }
+      await this.launch(build);
       return build.made;
     } catch (error) {
       // The failure that stopped the build is the one to report, whatever else fails on the way out.
       await release(build.made);
       throw error;
+    }
+  }
+
+  private async launch({ made, container }: Build): Promise<void> {
+    const owned = [...made]
+      .filter(([, { isOwned }]) => isOwned)
+      .map(([node, { useValue }]) => [node, useValue as object] as const);
+    for (const [{ aspects }, instance] of owned) {
+      for (const { aspect, site, bindings } of aspects)
+        aspect.attach?.(instance, site, ...bindings.map((each) => this.resolve(each, container)));
+    }
+    for (const [node, instance] of owned) {
+      if (node.recipe?.start)
+        await attempt(node, 'could not be started', async () => await node.recipe?.start?.(instance));
     }
   }
 

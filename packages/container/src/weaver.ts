@@ -28,7 +28,6 @@ export function weave(instance: object, weavings: readonly Weaving[]): void {
       throw new Error(`${String(key)} cannot be woven, because the instance is frozen or sealed`);
     }
   }
-  for (const { aspect, site, dependencies } of weavings) aspect.attach?.(instance, site, ...dependencies);
 }
 
 /** Routers and other decorators keep their metadata on the function, and read its name. */

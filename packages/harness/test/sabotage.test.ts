@@ -6,11 +6,11 @@ afterEach(() => jest.restoreAllMocks());
 // The same schedules pass without sabotage, in the simulation's own tests.
 test.each(Object.entries(SABOTAGE))(
   'the checker catches it when %s',
-  async (_, [consistency, sabotage]) => {
+  async (_, [consistency, sabotage, pattern]) => {
     sabotage();
     let violation;
-    for (let seed = 1; seed <= 1000 && !violation; seed++) {
-      ({ violation } = await simulate(seed, consistency));
+    for (let seed = 1; seed <= (pattern ? 100 : 1000) && !violation; seed++) {
+      ({ violation } = await simulate(seed, consistency, pattern));
       jest.clearAllMocks();
     }
     expect(violation).toBeDefined();

@@ -18,6 +18,11 @@ end
 local function append(key, record)
   redis.call('HSET', latest, key, 'w' .. redis.call('XADD', writes, '*', 'key', key, 'record', record))
 end
+-- The lease has its end in it: with an expiry of Redis's own, a volatile eviction policy would pick it.
+local function holder()
+  local ending, consumer = string.match(redis.call('GET', lease) or '', '^(%d+) (.*)$')
+  return ending and tonumber(ending) > now() and consumer
+end
 -- A script that has written may go on past maxmemory, and a full Redis needs its queue emptied.
 local function ignoreMaxmemory() redis.call('XDEL', writes, '0-1') end
 ${body}`);
@@ -37,16 +42,16 @@ end`);
 
 const TAKE = queueScript(`
 local consumer, ttl, count = unpack(ARGV, 3, 5)
-if (redis.call('GET', lease) or consumer) ~= consumer then return {} end
+if (holder() or consumer) ~= consumer then return {} end
 if ttl == '0' then redis.call('UNLINK', lease) return {{}} end
 if redis.call('XLEN', writes) == 0 then return {{}} end
 ignoreMaxmemory()
-redis.call('SET', lease, consumer, 'PX', ttl)
+redis.call('SET', lease, string.format('%.0f %s', now() + ttl, consumer))
 reply = {count == '0' and {} or redis.call('XRANGE', writes, '-', '+', 'COUNT', count)}`);
 
 const FINISH = queueScript(`
 local consumer, isDead, reason = unpack(ARGV, 3, 5)
-if redis.call('GET', lease) ~= consumer then return {0} end
+if holder() ~= consumer then return {0} end
 for i = 6, #ARGV do
   local fields = entry(writes, ARGV[i])
   if fields then

@@ -381,3 +381,13 @@ test('a cache that is off, or whose writeBehind is, writes through', async () =>
   }
   expect(written).toEqual([0, 1]);
 });
+
+test('no key of a queue has an expiry, by which a volatile eviction policy would pick it', async () => {
+  const { node, hold } = world();
+  const [{ cache }, slow] = [await node(), hold()];
+  await cache.put('k', 1);
+  await slow.reached;
+  const keys = await redis.admin.keys(`${namespace()}:{queue*`);
+  expect(await Promise.all(keys.map((key) => redis.admin.pttl(key)))).toEqual([-1, -1, -1]);
+  slow.open();
+});

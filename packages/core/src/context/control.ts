@@ -1,7 +1,7 @@
 import { CacheweaveError } from '@cacheweave/config';
 import { checkOptions, isFunction } from '../declaration/options';
-import { isThenable } from '../engine/slot';
-import { currentControl, within } from './scope';
+import type { Region } from '../engine/region';
+import { currentControl, until } from './scope';
 
 /** How one key was answered. */
 export interface CacheRead {
@@ -27,27 +27,27 @@ export interface Control {
   /** `renew` is the refresh of scheduled warming, which every process does for its own memory. */
   readonly mode: CacheControl['mode'] | 'renew';
   readonly onRead?: CacheControl['onRead'];
+  /** The one cache that the mode is for. */
+  readonly only?: Region | undefined;
   isOver?: boolean;
 }
 
 const RULES = { mode: (mode: unknown) => mode === 'refresh' || mode === 'bypass', onRead: isFunction };
 
 /** Steers or watches the cached reads that `call` makes. Those that their own loads make are left alone. */
-export function withCacheControl<T>(control: CacheControl, call: () => T): T {
+export function withCacheControl<T>(control: CacheControl, call: () => PromiseLike<T>): Promise<T>;
+export function withCacheControl<T>(control: CacheControl, call: () => T): T;
+export function withCacheControl(control: CacheControl, call: () => unknown): unknown {
   const [problem] = checkOptions(control, RULES, 'withCacheControl');
   if (problem) throw new CacheweaveError({ ...problem, code: 'ARGUMENT_INVALID' });
   const outer = currentControl();
   const onRead = (read: CacheRead) => [control, outer].forEach((each) => each?.onRead?.(read));
-  return controlling({ mode: control.mode ?? outer?.mode, onRead }, call);
+  return controlling(
+    control.mode ? { mode: control.mode, onRead } : { mode: outer?.mode, only: outer?.only, onRead },
+    call,
+  );
 }
 
 export function controlling<T>(control: Control, call: () => T): T {
-  const end = () => void (control.isOver = true);
-  let result: T | undefined;
-  try {
-    result = within({ control }, call);
-    return isThenable(result) ? (Promise.resolve(result).finally(end) as T) : result;
-  } finally {
-    if (!isThenable(result)) end();
-  }
+  return until({ control }, call, () => (control.isOver = true));
 }

@@ -8,8 +8,8 @@ export class Run {
   isVetoed = false;
   private readonly outer = currentScope().run;
 
-  /** `afterwards` is for a write: it is called whenever work that was left behind has ended. */
-  constructor(private readonly afterwards?: () => void) {}
+  /** `onLeftBehind` is for a write or a transaction. What it gets resolves when work that was given up on has ended. */
+  constructor(private readonly onLeftBehind?: (ended: Promise<unknown>) => void) {}
 
   /** Whether anything could say something about a run. If not, none is made. */
   static get isWatched(): boolean {
@@ -25,9 +25,9 @@ export class Run {
     this.outer?.veto();
   }
 
-  leaveBehind(work: PromiseLike<unknown>): void {
-    if (this.afterwards) work.then(this.afterwards, this.afterwards);
-    this.outer?.leaveBehind(work);
+  leaveBehind(ended: Promise<unknown>): void {
+    this.onLeftBehind?.(ended);
+    this.outer?.leaveBehind(ended);
   }
 }
 
@@ -45,6 +45,6 @@ export class CurrentCall {
 
   /** `work` was given up on, but goes on and may yet change the source. Writes invalidate again when it has ended. */
   continuesUntil(work: PromiseLike<unknown>): void {
-    currentScope().run?.leaveBehind(work);
+    currentScope().run?.leaveBehind(Promise.allSettled([work]));
   }
 }

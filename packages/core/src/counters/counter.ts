@@ -3,14 +3,24 @@
  * under a ticket like any entry, and then changed in place, with its stamp and its expiry untouched.
  */
 import { CacheweaveError } from '@cacheweave/config';
-import { draft, keepLocally } from '../engine/drafting';
+import { currentLevel } from '../context/scope';
+import { draft } from '../engine/drafting';
 import type { LocalLayer } from '../engine/local-layer';
 import { stampOf } from '../engine/record';
 import type { Region } from '../engine/region';
 import type { SharedLayer } from '../engine/shared-layer';
 import type { Sighting } from '../engine/shared-reader';
 import type { Body } from '../engine/shared-writer';
-import { momentOf, type Address, type Draft, type Found, type Slot } from '../engine/slot';
+import {
+  momentOf,
+  rowOf,
+  type Address,
+  type Draft,
+  type Found,
+  type Layer,
+  type LocalDraft,
+  type Slot,
+} from '../engine/slot';
 import { copiesAbove, directWrite } from '../engine/stacks';
 
 const ATTEMPTS = 50;
@@ -28,8 +38,20 @@ export class Counter {
     if (!Number.isSafeInteger(this.by))
       throw this.refusal('ARGUMENT_INVALID', 'changes by whole numbers alone', 'give one.');
     const home = region.layers.at(-1);
-    if (!home || !region.isOpen) return this.by;
+    if (!home) return this.by;
+    if (currentLevel()?.transaction.answer(rowOf([region], [this.address])))
+      throw this.refusal(
+        'COUNTER_FAILED',
+        'was written in this transaction, whose commit would undo the change',
+        'count after it.',
+      );
     if (home.kind === 'shared') return this.addInStore(home);
+    if (!region.isOpen)
+      throw this.refusal(
+        'COUNTER_FAILED',
+        'was not changed, because its cache has been closed',
+        'ask the application for the cache again.',
+      );
     const heartbeat = region.peers.catchUp();
     if (heartbeat) await heartbeat;
     return this.addInMemory(home);
@@ -39,14 +61,19 @@ export class Counter {
   private addInMemory(layer: LocalLayer): number {
     const { region, address } = this;
     const found = layer.read(address.id);
-    const slot = { region, layer, address };
-    this.draft(slot, found);
-    for (const [upper, change] of copiesAbove([region], [address.key])) upper.forget(change);
-    region.forget({}, { ids: [address.id] });
-    for (const other of region.layers)
-      if (other !== layer && other.kind === 'local') other.store.delete(address.id);
-    keepLocally([slot], momentOf(region), true);
+    const made = this.draft({ region, layer, address }, found) as LocalDraft;
+    const { expiresAt } = typeof found?.value === 'number' ? found : made;
+    this.forgetCopies(layer);
+    layer.write(address, { ...made, expiresAt }, momentOf(region));
     return this.sum(found);
+  }
+
+  private forgetCopies(home: Layer): void {
+    const { region, address } = this;
+    for (const [upper, change] of copiesAbove([region], [address.key])) upper.forget(change);
+    region.log.record({ ids: [address.id] });
+    for (const layer of region.layers)
+      if (layer !== home && layer.kind === 'local') layer.store.delete(address.id);
   }
 
   private async addInStore(layer: SharedLayer): Promise<number> {
@@ -62,7 +89,7 @@ export class Counter {
           stamp,
           by,
         }));
-        region.log.record({ ids: [address.id] });
+        this.forgetCopies(layer);
         const [total] = answers ?? this.fail();
         if (total !== undefined) return Number(total);
       } else if (slot.ticket && slot.ticket.stamp === stamp) {
@@ -101,7 +128,7 @@ export class Counter {
     const write = directWrite([region], [address.key]);
     write.invalidate(region, { ids: [address.id] });
     write.spared = layer;
-    await write.apply();
+    await write.apply().catch(() => this.fail());
     return outcome ? true : this.fail();
   }
 

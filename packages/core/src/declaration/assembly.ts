@@ -60,7 +60,7 @@ export class Assembly {
       peers: Peers,
       backlog: Backlog,
       codec: typeof codec === 'function' ? codec : Codec,
-      resolver: tenantScoped ? TenantResolver : undefined,
+      resolver: tenantScoped && settings.layers.length > 0 ? TenantResolver : undefined,
       loader,
       writer,
     };
@@ -89,6 +89,8 @@ export class Assembly {
     );
     const { queue, consumer } = (writer && this.queueOf(region, writer)) ?? {};
     region.source = queue ?? (writer && writeThrough(writer, this.path));
+    if (queue || (region.ageing?.refreshAfterWrite ?? Infinity) < Infinity)
+      await region.tenancy?.requireRun();
     const upkeep = new Upkeep(region, this.settings.upkeep, logger, loader && get);
     return { region, reader: new Reader([region]), loader, upkeep, queue, consumer };
   }

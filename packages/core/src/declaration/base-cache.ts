@@ -5,7 +5,7 @@ import { Counter } from '../counters/counter';
 import type { Invalidation } from '../engine/invalidation';
 import { MISS } from '../engine/local-layer';
 import type { Region } from '../engine/region';
-import { isMutable, type Address } from '../engine/slot';
+import type { Address } from '../engine/slot';
 import { clearing, directWrite } from '../engine/stacks';
 import type { CacheStats } from '../engine/stats';
 import { batchOf } from '../keys/batch';
@@ -30,11 +30,11 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
   /** The cached value, or else what the cache's `loader` gives, if it has one; or `undefined`. */
   async get(key: K): Promise<V | undefined> {
     const { region, reader, loader } = engineOf(this);
-    if (loader) return this.getOrLoad(key, () => loader.load(key) as V);
+    if (loader) return (await this.getOrLoad(key, () => loader.load(key) as V)) ?? undefined;
     const address = region.address(key);
     const value = hitOf(region, address);
     if (value !== MISS) return value as V;
-    return region.isOpen ? ((await reader.find([[address]]))[0] as V | undefined) : undefined;
+    return region.isInTheWay ? ((await reader.find([[address]]))[0] as V | undefined) : undefined;
   }
 
   /** As {@link get} for each key, in the order asked. A key without a value is left out. */
@@ -49,11 +49,11 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     load: (key: K) => Loaded | PromiseLike<Loaded>,
   ): Promise<V | Loaded> {
     const { region, reader } = engineOf(this);
-    if (!region.isOpen) return load(key);
+    if (!region.isInTheWay) return load(key);
     const address = region.address(key);
     const value = hitOf(region, address);
     if (value !== MISS) return value as V;
-    const isUnchanged = isMutable(key) ? () => region.idOf(key) === address.id : undefined;
+    const isUnchanged = region.isVolatile([key]) ? () => region.idOf(key) === address.id : undefined;
     return (await reader.read([address], () => load(key), isUnchanged)) as V;
   }
 
@@ -156,8 +156,14 @@ function readAll<K, V>(
   load: ((missing: unknown[]) => unknown) | undefined,
 ): Promise<Map<K, V>> {
   const { region, reader } = engineOf(cache);
-  const batch = { name: region.path, items, addressesOf: (key: unknown) => [region.address(key)], load };
-  return readBatch(region.isOpen ? reader : undefined, batch) as Promise<Map<K, V>>;
+  const batch = {
+    name: region.path,
+    items,
+    addressesOf: (key: unknown) => [region.address(key)],
+    load,
+    isVolatile: region.isVolatile([]),
+  };
+  return readBatch(region.isInTheWay ? reader : undefined, batch) as Promise<Map<K, V>>;
 }
 
 async function invalidate<K>(

@@ -18,10 +18,10 @@ export class CacheRegistry {
     this.#regions = regions;
   }
 
-  /** Whether the application has started, and warmed its caches. It is for a readiness probe that listens before then. */
+  /** Whether the application has started, has warmed its caches and is not stopping. It is for a readiness probe. */
   get isReady(): boolean {
-    const { areComplete, open } = this.#regions;
-    return (this.#isReady ||= areComplete && [...open].every(({ isWarm }) => isWarm));
+    const { phase, open } = this.#regions;
+    return phase === 'running' && (this.#isReady ||= [...open].every(({ isWarm }) => isWarm));
   }
 
   /** Invalidates these tags in every cache that has tags, as one write. */

@@ -1,4 +1,5 @@
 import { defineComponent, type Class, type PlanContext, type Recipe } from '@cacheweave/container';
+import { outsideAnyCall } from '../context/scope';
 import { Assembly } from './assembly';
 import { BaseCache } from './base-cache';
 import { attach, engineOf } from './engine';
@@ -83,11 +84,12 @@ function plan(
       attach(cache, engine);
       return cache;
     },
-    async start(cache) {
-      const { consumer, upkeep } = engineOf(cache);
-      await consumer?.start();
-      await upkeep.start();
-    },
+    start: (cache) =>
+      outsideAnyCall(async () => {
+        const { consumer, upkeep } = engineOf(cache);
+        await consumer?.start();
+        await upkeep.start();
+      }),
     async stop(cache) {
       const { consumer, upkeep } = engineOf(cache);
       upkeep.stop();

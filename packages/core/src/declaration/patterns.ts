@@ -115,6 +115,8 @@ function readTimetable(
   const timezone = own[job]?.timezone ?? defaults[job]?.timezone ?? 'UTC';
   const isOwn = own[job]?.every !== undefined || own[job]?.cron !== undefined;
   const { every, cron } = (isOwn ? own : defaults)[job] ?? {};
+  if (own[job]?.timezone && !cron)
+    refuse(job, `${path}.${job} has a timezone, which only cron uses.`, 'remove it, or use cron.');
   if (every && cron) refuse(job, `${path}.${job} has both every and cron.`, 'remove one, or set it to off.');
   try {
     return cron ? cronTimetable(cron, timezone) : every ? everyTimetable(every) : undefined;

@@ -9,21 +9,15 @@ function isOff(input: unknown): boolean {
   return input === 'off' || input === false || input === null;
 }
 
-function orOff<T, Off>(schema: z.ZodType<T>, off: Off): z.ZodType<T | Off> {
-  return z.union([
-    schema,
-    z
-      .unknown()
-      .refine(isOff)
-      .transform(() => off),
-  ]);
-}
-
-/** A duration that is not `never`. */
-function atLeast(millis: number): z.ZodType<number> {
-  return duration.refine((given) => given >= millis && given < Infinity, {
-    error: 'is out of range',
-    params: { fix: `write a duration of at least ${millis}ms; it cannot be never.` },
+/** A duration that is not `never`. With `off`, it may be turned off, and then gives that. */
+function atLeast<Off = never>(least: number, off?: Off): z.ZodType<number | Off> {
+  const fix = `write a duration with its unit, such as 10s, of at least ${least}ms${off === undefined ? '' : '; or off'}.`;
+  return z.unknown().transform((input, context) => {
+    if (off !== undefined && isOff(input)) return off;
+    const millis = duration.safeParse(input).data ?? NaN;
+    if (!(millis >= least && millis < Infinity))
+      context.addIssue({ code: 'custom', message: 'is not a duration that it allows', params: { fix } });
+    return millis;
   });
 }
 
@@ -42,7 +36,13 @@ const jitter = z.unknown().transform((input, context): Expiry['jitter'] => {
 const EXPIRY = {
   expireAfterWrite: duration,
   expireAfterAccess: duration,
-  expireMissingAfter: orOff(duration, 0),
+  expireMissingAfter: z.union([
+    duration,
+    z
+      .unknown()
+      .refine(isOff)
+      .transform(() => 0),
+  ]),
   jitter,
 };
 
@@ -53,7 +53,7 @@ const STORAGE = {
 };
 
 const SCHEDULE = {
-  every: orOff(atLeast(100), null),
+  every: atLeast(100, null),
   cron: z
     .union([z.literal([false, null]), z.string().max(200)])
     .transform((cron) => (isOff(cron) ? null : (cron as string))),
@@ -65,9 +65,9 @@ const CACHE = {
   layers: z.array(z.string()).min(1),
   loadTimeout: duration,
   consistency: z.enum(['bounded', 'strict']),
-  refreshAfterWrite: orOff(atLeast(1), Infinity),
-  staleIfError: orOff(atLeast(1), 0),
-  softTimeout: orOff(atLeast(1), Infinity),
+  refreshAfterWrite: atLeast(1, Infinity),
+  staleIfError: atLeast(1, 0),
+  softTimeout: atLeast(1, Infinity),
   pauseAfterError: atLeast(1),
   tenants: z.record(z.string(), z.strictObject({ expireAfterWrite: duration })),
   writeBehind: z

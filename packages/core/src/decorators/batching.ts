@@ -1,5 +1,5 @@
 import type { Method } from '@cacheweave/container';
-import { isMutable } from '../engine/slot';
+
 import { readBatch } from '../reads/batch';
 import { Stack } from './stack';
 import { addressOf, type BoundUse, type Signature } from './use';
@@ -15,7 +15,7 @@ export function weaveBatch(next: Method, uses: readonly BoundUse[], { name }: Si
       items: items as unknown[],
       addressesOf: (item) => active.map((use) => addressOf(use, this, [item, ...rest])),
       load: (missing) => next.call(this, missing, ...rest),
-      isVolatile: rest.some(isMutable),
+      isVolatile: active.some(({ region }) => region.isVolatile(rest)),
     });
   };
 }

@@ -1,7 +1,7 @@
 import type { Method } from '@cacheweave/container';
 import { isSteered } from '../context/scope';
 import { MISS } from '../engine/local-layer';
-import { isMutable, isThenable, type Address } from '../engine/slot';
+import { isThenable, type Address } from '../engine/slot';
 import { Stack } from './stack';
 import { addressOf, type BoundUse, type Signature } from './use';
 
@@ -54,7 +54,7 @@ class MethodReader {
       const reader = stack.readerOf(active);
       const addresses = active.map((use) => (use === uses[0] && known) || addressOf(use, self, args));
       const load = () => next.apply(self, args);
-      const isUnchanged = args.some(isMutable)
+      const isUnchanged = (uses[0] as BoundUse).region.isVolatile(args)
         ? () => active.every((use, index) => addressOf(use, self, args).id === addresses[index]?.id)
         : undefined;
       if (this.returnsPromise) return reader.read(addresses, load, isUnchanged);

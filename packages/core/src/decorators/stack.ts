@@ -5,6 +5,9 @@ import { noteStacked } from '../engine/stacks';
 import { Reader } from '../reads/reader';
 import { applies, type BoundUse } from './use';
 
+/** The caches that some method reads. */
+const read = new WeakSet<Region>();
+
 /** The `@Cacheable` decorators of one method, top first. */
 export class Stack {
   private whole: Reader | undefined;
@@ -19,6 +22,11 @@ export class Stack {
       open.map(({ region }) => region),
       name,
     );
+    for (const { region, options } of open) {
+      // Two methods that share entries often call each other: a batch its single twin, or the other way round.
+      region.mayReenter ||= options.batch === true || (region.ageing !== undefined && read.has(region));
+      read.add(region);
+    }
     open.forEach((lower, depth) => {
       for (const upper of open.slice(0, depth)) {
         checkPair(upper.region, lower.region, name);
@@ -29,7 +37,7 @@ export class Stack {
 
   /** Those that one call reads. */
   activeFor(self: unknown, args: unknown[]): BoundUse[] {
-    return this.uses.filter((use) => use.region.isOpen && applies(use, self, args));
+    return this.uses.filter((use) => use.region.isInTheWay && applies(use, self, args));
   }
 
   readerOf(active: readonly BoundUse[]): Reader {

@@ -1,3 +1,4 @@
+import { CacheweaveError } from '@cacheweave/config';
 import type { Method } from '@cacheweave/container';
 import { Run } from '../context/current-call';
 import type { Invalidation } from '../engine/invalidation';
@@ -35,8 +36,7 @@ export class WriteCall {
       .map((use) => {
         const { region, options } = use;
         const unless = applies(use, self, args) ? options.unless?.bind(self) : () => true;
-        // Where the key comes later, a missing tenant must still stop the method.
-        region.tenancy?.prefix();
+
         return {
           use,
           unless,
@@ -56,13 +56,13 @@ export class WriteCall {
 
   perform(method: Method): unknown {
     if (!Run.isWatched) return method.apply(this.self, this.args);
-    this.run = new Run(() => void this.write.repeat());
+    this.run = new Run((ended) => void ended.then(() => this.write.repeat()));
     return this.run.perform(() => method.apply(this.self, this.args));
   }
 
   /** Throws only where a writer would otherwise go without the result. */
   accept(result: unknown): unknown {
-    if (!this.isWorthKeeping(result)) return result;
+    if (isNothing(result) || this.run?.isVetoed) return result;
     for (const put of this.puts.filter(({ address }) => address === KEY_UNKNOWN)) {
       const { region, options } = put.use;
       try {
@@ -83,13 +83,18 @@ export class WriteCall {
 
   /** `condition` and `unless` are about the cache: the writer gets the result whatever they say. */
   async writeThrough(value: unknown): Promise<void> {
-    if (!this.isWorthKeeping(value)) return;
+    if (isNothing(value)) return;
+    if (this.run?.isVetoed) {
+      const message =
+        'A result was not given to the writer of its cache, because a fallback or another stand-in went into it.';
+      throw new CacheweaveError({
+        code: 'WRITE_REFUSED',
+        message,
+        fix: 'try again, or make that call outside the @CachePut method.',
+      });
+    }
     for (const { use, address } of this.puts.toReversed())
       await use.region.source?.write([{ address, value }]);
-  }
-
-  private isWorthKeeping(result: unknown): boolean {
-    return !isNothing(result) && !this.run?.isVetoed;
   }
 }
 

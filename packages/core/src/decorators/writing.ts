@@ -1,7 +1,7 @@
 import { CacheweaveError } from '@cacheweave/config';
 import type { Method } from '@cacheweave/container';
 import { requireFence } from '../declaration/strictness';
-import { isMutable, isThenable } from '../engine/slot';
+import { isThenable } from '../engine/slot';
 import { conductOf, type Conduct } from '../transactions/conduct';
 import type { BoundUse, Signature } from './use';
 import { WriteCall, writesThrough } from './write-call';
@@ -48,7 +48,8 @@ export function weaveWrites(
     const result = await finish(call, conduct, () => {
       // The caller has run on meanwhile. If it has changed an argument, this write would miss the method's keys.
       isUnchanged =
-        !args.some(isMutable) || new WriteCall(uses, this, args).write.describe() === call.write.describe();
+        !uses.some(({ region }) => region.isVolatile(args)) ||
+        new WriteCall(uses, this, args).write.describe() === call.write.describe();
       return isUnchanged ? call.perform(next) : undefined;
     });
     return isUnchanged ? result : writeAsync.apply(this, args);

@@ -36,8 +36,8 @@ export class Chain {
   private readonly near: number;
   private readonly arbiter: number;
   private readonly isolation: Isolation;
+  private readonly groups = new Map<Loader, { rows: Row[]; results: Promise<Promise<unknown>[]> }>();
 
-  /** Every region must be open. */
   constructor(private readonly regions: readonly Region[]) {
     this.top = regions[0] as Region;
     const layers = regions.flatMap((region) => region.layers);
@@ -149,8 +149,8 @@ export class Chain {
     return this.near > 0 ? this.top.peers.catchUp() : undefined;
   }
 
-  private dispatchAll(rows: readonly Row[], loader: Loader): Promise<unknown>[] {
-    const [arrival, began] = [nextTurn(), momentOf(this.top)];
+  private dispatchAll(rows: readonly Row[], loader: Loader, arrival = nextTurn()): Promise<unknown>[] {
+    const began = momentOf(this.top);
     const led: Flight[] = [];
     const results = rows.map(
       (row) =>
@@ -208,9 +208,25 @@ export class Chain {
       adopt(row, flight.row);
       return shared;
     }
-    const value = await this.dispatch(row, loader, arrival);
+    const value = await (loader.isSingle
+      ? this.dispatch(row, loader, arrival)
+      : this.regroup(row, loader, arrival));
     if (shared === TOO_SLOW && !isVetoed(row)) flight.relieve(value);
     return value;
+  }
+
+  /** The keys of one batch that a flight has turned away together try again together. */
+  private async regroup(row: Row, loader: Loader, arrival: number): Promise<unknown> {
+    let group = this.groups.get(loader);
+    if (!group) {
+      const rows: Row[] = [];
+      const results = Promise.resolve().then(
+        () => (this.groups.delete(loader), this.dispatchAll(rows, loader, arrival)),
+      );
+      this.groups.set(loader, (group = { rows, results }));
+    }
+    const index = group.rows.push(row) - 1;
+    return (await group.results)[index];
   }
 
   /** Keys that another process is loading are asked for again, apart: waiting for them with leases in hand could deadlock. */
@@ -242,7 +258,7 @@ export class Chain {
     try {
       const loaded = await Flight.read(flights, () => startLoad(rows, loader));
       const values = loader.isSingle ? [loaded] : (loaded as unknown[]);
-      if (isVetoed(rows[0] as Row)) await forgo(rows);
+      if (rows.some(isVetoed)) await forgo(rows);
       else {
         for (let i = 0; i < rows.length; i++) draft(rows[i] as Row, values[i]);
         if (this.isShared) await fill(rows, began, false);

@@ -81,7 +81,8 @@ export async function fill(rows: readonly Row[], began: Moment, isCopy: boolean)
 /** An aged entry goes even where its successor is not stored, as when the source no longer has the key. */
 export function fillMemory(row: Row, began: Moment, isVouched: boolean): void {
   for (const { region, layer, address, draft } of keepLocally(row, began, isVouched)) {
-    if (!draft && region.ageing && layer.kind === 'local') layer.store.delete(address.id);
+    if (draft || !region.ageing || layer.kind !== 'local') continue;
+    if (!region.log.hasWriteSince(address.id, NO_TAGS, began.mark)) layer.store.delete(address.id);
   }
 }
 

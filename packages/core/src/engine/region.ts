@@ -15,7 +15,7 @@ import { Flights } from './flights';
 import { waitForLast } from './farewell';
 import type { Invalidation } from './invalidation';
 import type { Peers } from './peers';
-import { NO_TAGS, isNothing, type Address, type Layer, type Version } from './slot';
+import { NO_TAGS, isMutable, isNothing, type Address, type Layer, type Version } from './slot';
 import type { CacheStats } from './stats';
 import { WriteLog } from './write-log';
 
@@ -83,6 +83,8 @@ export class Region {
   readonly counts = { joined: 0, loads: 0, loadFailures: 0, refreshes: 0, staleServes: 0, unstorable: 0 };
   isOpen = false;
   isWarm = false;
+  /** Its loads may well call other methods that read it by the same keys. */
+  mayReenter = false;
   private readonly keyMapper: RegionParts['keyMapper'];
 
   constructor(private readonly parts: RegionParts) {
@@ -113,13 +115,18 @@ export class Region {
     return this.layers.some(({ kind }) => kind === 'shared');
   }
 
+  /** Reads of a cache that is off or closed go straight to the source, unless a queue stands before that. */
+  get isInTheWay(): boolean {
+    return this.isOpen || this.source?.latest !== undefined;
+  }
+
   async open(): Promise<void> {
     if (this.layers.length === 0) return;
     await this.peers.join(this);
     this.isOpen = true;
   }
 
-  /** Reads go straight to the source from now on. Writes that are under way get a while to reach the others. */
+  /** Writes that are under way get a while to reach the others. */
   async close(): Promise<void> {
     this.isOpen = false;
     this.peers.leave(this);
@@ -140,6 +147,11 @@ export class Region {
     const { keyMapper, tenancy } = this;
     const id = idOf(keyMapper ? keyMapper(key) : key, this.path);
     return tenancy ? tenancy.prefix() + id : id;
+  }
+
+  /** Whether a caller could change what these give for an id, while its call waits. */
+  isVolatile(args: readonly unknown[]): boolean {
+    return this.tenancy !== undefined || args.some(isMutable);
   }
 
   address(key: unknown, unless?: Address['unless']): Address {

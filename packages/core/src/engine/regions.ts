@@ -8,13 +8,14 @@ import type { Region } from './region';
   plan: (type) => ({
     inject: [],
     create: () => new type(),
-    start: (regions) => ((regions as Regions).areComplete = true),
+    start: (regions) => ((regions as Regions).phase = 'running'),
+    stop: (regions) => ((regions as Regions).phase = 'stopping'),
   }),
 })
 export class Regions {
   readonly open = new Set<Region>();
-  /** The application has created all that it starts with. */
-  areComplete = false;
+  /** The application is `running` once it has created all that it starts with. */
+  phase: 'starting' | 'running' | 'stopping' = 'starting';
 
   /** While a cache is refreshed, two regions have its name. */
   deliver(name: string, change: Invalidation, except?: Region): void {

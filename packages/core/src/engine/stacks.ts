@@ -22,7 +22,7 @@ export function copiesAbove(
 ): (readonly [Region, Invalidation])[] {
   return regions
     .flatMap((region) => [...(uppers.get(region) ?? [])])
-    .filter(([upper]) => !regions.includes(upper))
+    .filter(([upper]) => upper.isOpen && !regions.includes(upper))
     .map(([upper, hasSameKeys]) => [
       upper,
       keys && (hasSameKeys || keys.length === 0) ? { ids: keys.map((key) => upper.idOf(key)) } : whole(upper),

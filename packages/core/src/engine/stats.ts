@@ -20,7 +20,7 @@ export interface CacheStats {
   readonly joined: number;
   readonly loads: number;
   readonly loadFailures: number;
-  /** Hits that started a refresh in the background. */
+  /** Those of the loads that ran in the background, under `refreshAfterWrite`. */
   readonly refreshes: number;
   /** Expired values that were served, under `staleIfError` or `softTimeout`. */
   readonly staleServes: number;

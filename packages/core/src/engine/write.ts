@@ -21,6 +21,8 @@ export class Write {
   /** A layer that has the change already. */
   spared: Layer | undefined;
   private readonly invalidations = new Map<Region, Invalidation>();
+  /** What a put may have changed while its key is not known. */
+  private readonly reaches = new Map<Region, Invalidation>();
   private fence: Fence | undefined;
   private readonly bars: (() => void)[] = [];
   private finish: (() => void) | undefined;
@@ -34,6 +36,8 @@ export class Write {
   /** Adds a put, which invalidates its keys unless `fill` gives it a value. All rows have the same layers. */
   put(row: Row): void {
     if (row.length > 0) this.rows.push(row);
+    for (const { region, address } of row)
+      if (address === KEY_UNKNOWN) this.reaches.set(region, region.everything());
   }
 
   fill(row: Row, value: unknown): void {
@@ -53,16 +57,16 @@ export class Write {
     return this.rows.some(isUnknown);
   }
 
-  /** What it makes untrue in each cache. A put whose key is not known may have changed any. */
+  /** What it makes untrue in each cache. */
   changes(): Map<Region, Invalidation> {
     return new Map(
       this.regions.map((region) => {
         const addresses = this.rows.flatMap(
           (row) => row.find((slot) => slot.region === region)?.address ?? [],
         );
-        const puts = addresses.includes(KEY_UNKNOWN)
-          ? { all: true }
-          : { ids: [...new Set(addresses.map(({ id }) => id))] };
+        const puts = (addresses.includes(KEY_UNKNOWN) && this.reaches.get(region)) || {
+          ids: [...new Set(addresses.map(({ id }) => id))],
+        };
         return [region, union(this.invalidations.get(region) ?? {}, puts)];
       }),
     );
@@ -132,8 +136,10 @@ export class Write {
    */
   async commit(): Promise<boolean> {
     const changes = this.changes();
-    for (const row of this.rows.filter(isUnknown)) discard(row);
-    for (const [region, { all }] of changes) if (all) this.invalidate(region, { all });
+    for (const row of this.rows.filter(isUnknown)) {
+      discard(row);
+      for (const { region } of row) this.invalidate(region, changes.get(region) ?? {});
+    }
     const { backlog, peers } = this.top;
     const isStrict = [...changes].some(([region, change]) => region.isStrict && !isEmpty(change));
     let hasLanded = true;

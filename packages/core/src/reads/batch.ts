@@ -35,9 +35,18 @@ export async function readBatch(reader: Reader | undefined, batch: Batch): Promi
   const loadIds = async (missing: readonly string[]) => {
     const result = await load?.(missing.map(itemOf));
     if (typeof (result as Partial<Map<unknown, unknown>> | undefined)?.get !== 'function')
-      throw refuse('The loader gave no Map', 'return a Map from keys to values.');
+      throw refuse('The load gave no Map', 'return a Map from keys to values.');
     const entries = batchOf(result as Map<unknown, unknown>, `entries that were loaded for ${name}`);
     const byId = new Map(entries.map(([item, value]) => [idOf(addressesOf(item)), value]));
+    const absent = missing.filter((id) => !byId.has(id)).map(itemOf);
+    const strays = entries
+      .map(([item]) => item)
+      .filter((item) => absent.length > 0 && !unique.has(idOf(addressesOf(item))));
+    if (looksAlike(absent, strays))
+      throw refuse(
+        'The load gave a key in another type or case than it was asked for',
+        'use the keys that it gets; a database may give 1 as "1".',
+      );
     return missing.map((id) => byId.get(id));
   };
   const idsOf = (rows: readonly Row[]) => rows.map((row) => topOf(row).address.id);
@@ -61,4 +70,12 @@ export async function readBatch(reader: Reader | undefined, batch: Batch): Promi
   const byId = new Map(ids.map((id, index) => [id, values[index]]));
   const entries = asked.map(({ item, addresses }) => [item, byId.get(idOf(addresses))] as const);
   return new Map(entries.filter(([, value]) => value !== undefined));
+}
+
+/** Such a key would be taken for one that the source does not have. */
+function looksAlike(absent: readonly unknown[], strays: readonly unknown[]): boolean {
+  const spellings = (items: readonly unknown[]) =>
+    items.flatMap((item) => (isMutable(item) ? [] : String(item).toLowerCase()));
+  const wanted = new Set(spellings(absent));
+  return spellings(strays).some((spelling) => wanted.has(spelling));
 }

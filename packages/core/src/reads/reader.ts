@@ -1,10 +1,10 @@
 /*
  * Decides how a call reads through its chain. Most calls go straight to it. The others are in a transaction or
- * under a control, or read a cache whose entries age or whose writes are queued.
+ * under a control, or inside a load of their own key, or read a cache whose entries age or whose writes are queued.
  */
 import type { CacheRead, Control } from '../context/control';
 import { Run } from '../context/current-call';
-import { currentControl, currentLevel, currentScope, isSteered, within } from '../context/scope';
+import { currentControl, currentLevel, currentScope, isSteered, until } from '../context/scope';
 import { Chain } from '../engine/chain';
 import { KEY_CHANGED, loadValues, type Loader } from '../engine/loader';
 import type { Region } from '../engine/region';
@@ -12,6 +12,7 @@ import { isThenable, isVetoed, rowOf, topOf, type Address, type Row } from '../e
 import { throughQueues } from '../write-behind/overlay';
 import { Ageing } from './ageing';
 import { dropNow, forceRefresh } from './forced-refresh';
+import { Loading } from './loading';
 
 const NOTHING: Loader = { isSingle: false, load: () => [] };
 
@@ -22,7 +23,6 @@ export class Reader {
   /** Those whose latest writes may not be in the source yet. */
   private readonly queued: readonly Region[];
 
-  /** Every region must be open. */
   constructor(private readonly regions: readonly Region[]) {
     this.top = regions[0] as Region;
     this.chain = new Chain(regions);
@@ -62,8 +62,11 @@ export class Reader {
   /** What the layers hold for these keys. It loads nothing, and waits for no load. */
   async find(keys: readonly (readonly Address[])[]): Promise<unknown[]> {
     const [rows, control] = [this.rowsOf(keys), currentControl()];
-    const values = await this.readAlone(rows, control, (missing) =>
-      loadValues(missing, throughQueues(this.queued, NOTHING)),
+    const mode = this.modeOf(rows, control);
+    const values = await this.readAlone(
+      rows,
+      mode === 'bypass' || mode === 'refresh' ? [] : rows,
+      (missing) => loadValues(missing, throughQueues(this.queued, NOTHING)),
     );
     this.conclude(rows, control);
     return values;
@@ -83,33 +86,48 @@ export class Reader {
       row,
       this.watched({ isSingle: true, load, isUnchanged }),
       mayHit,
-      control?.mode,
+      this.modeOf([row], control),
     );
     const conclude = (result: unknown) => (this.conclude([row], control), result);
     return isThenable(value) ? value.then(conclude) : conclude(value);
   }
 
   private isPlain(): boolean {
-    return !this.ageing && this.queued.length === 0 && !Run.isWatched && !isSteered();
+    return !this.ageing && !this.mayReenter() && !Run.isWatched && !isSteered();
+  }
+
+  private mayReenter(): boolean {
+    return this.queued.length > 0 || this.regions.some(({ mayReenter }) => mayReenter);
   }
 
   private rowsOf(keys: readonly (readonly Address[])[]): Row[] {
     return keys.map((addresses) => rowOf(this.regions, addresses));
   }
 
+  /** Also tells the rows whether their ages are wanted. */
+  private modeOf(rows: readonly Row[], control: Control | undefined): Control['mode'] {
+    if (control?.onRead) for (const row of rows) topOf(row).isTraced = true;
+    if (!this.top.isOpen) return 'bypass';
+    return !control?.only || this.regions.includes(control.only) ? control?.mode : undefined;
+  }
+
   private async readRows(rows: readonly Row[], loader: Loader): Promise<unknown[]> {
     const control = currentControl();
-    if (control) for (const row of rows) topOf(row).isTraced = true;
-    const values = await this.route(rows, throughQueues(this.queued, this.watched(loader)), control);
+    const values = await this.route(
+      rows,
+      throughQueues(this.queued, this.watched(loader)),
+      this.modeOf(rows, control),
+    );
     this.conclude(rows, control);
     return values;
   }
 
-  private route(rows: readonly Row[], loader: Loader, control: Control | undefined): Promise<unknown[]> {
+  private route(rows: readonly Row[], loader: Loader, mode: Control['mode']): Promise<unknown[]> {
     const { chain, ageing } = this;
-    const mode = control?.mode;
-    if (mode === 'bypass' || currentLevel())
-      return this.readAlone(rows, control, (missing) => chain.loadAlone(missing, loader));
+    const { loading } = currentScope();
+    const others = loading ? rows.filter((row) => !loading.has(row)) : rows;
+    if (mode === 'bypass' || currentLevel() || others.length < rows.length)
+      return this.readAlone(rows, mode ? [] : others, (missing) => chain.loadAlone(missing, loader));
     if (mode === 'renew' && !chain.isShared) return Promise.all(chain.reload(rows, loader, Infinity));
     if (mode) return forceRefresh(this.regions, chain, rows, loader);
     return ageing ? ageing.read(rows, loader) : Promise.all(chain.readAll(rows, loader));
@@ -118,8 +136,9 @@ export class Reader {
   private routeNow(row: Row, loader: Loader, mayHit: boolean, mode: Control['mode']): unknown {
     const { chain, ageing } = this;
     const transaction = currentLevel()?.transaction;
-    if (mode === 'bypass' || transaction) {
-      if (mayHit && !mode && !transaction?.answer(row)) chain.peek(row);
+    if (mode === 'bypass' || currentScope().loading?.has(row)) return loader.load([row]);
+    if (transaction) {
+      if (mayHit && !mode && !transaction.answer(row)) chain.peek(row);
       const { found } = topOf(row);
       return found ? found.value : loader.load([row]);
     }
@@ -129,29 +148,28 @@ export class Reader {
       : chain.readNow(row, loader, mayHit && !mode);
   }
 
-  /** Takes what the transaction and the layers have, and loads the rest for this caller alone. */
+  /** Takes what the transaction and the layers have for the `sought` rows, and loads the rest for this caller alone. */
   private async readAlone(
     rows: readonly Row[],
-    control: Control | undefined,
+    sought: readonly Row[],
     load: (missing: readonly Row[]) => Promise<unknown[]>,
   ): Promise<unknown[]> {
     const transaction = currentLevel()?.transaction;
-    if (control) for (const row of rows) topOf(row).isTraced = true;
-    if (!control?.mode)
-      await this.chain.find(transaction ? rows.filter((row) => !transaction.answer(row)) : rows);
+    if (sought.length > 0)
+      await this.chain.find(transaction ? sought.filter((row) => !transaction.answer(row)) : sought);
     const missing = rows.filter((row) => !topOf(row).found);
     const loaded = missing.length > 0 ? await load(missing) : [];
     let next = 0;
     return rows.map((row) => (topOf(row).found ? topOf(row).found?.value : loaded[next++]));
   }
 
-  /** Gives each load a run, where something could speak to it, and keeps a control from reaching into it. */
+  /** Gives each load a scope of its own, where anything could ask for that. No control reaches into it. */
   private watched(loader: Loader): Loader {
-    if (!Run.isWatched && !currentScope().control) return loader;
+    if (loader.isSingle && !this.mayReenter() && !Run.isWatched && !isSteered()) return loader;
     const load = (rows: readonly Row[]) => {
-      const run = new Run();
+      const [run, loading] = [new Run(), new Loading(rows)];
       for (const row of rows) topOf(row).run = run;
-      return within({ run, control: undefined }, () => loader.load(rows));
+      return until({ run, loading, control: undefined }, () => loader.load(rows), loading.end);
     };
     return { ...loader, load };
   }

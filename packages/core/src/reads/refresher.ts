@@ -3,6 +3,7 @@ import type { Chain } from '../engine/chain';
 import type { Loader } from '../engine/loader';
 import type { Region } from '../engine/region';
 import { blankOf, isVetoed, topOf, type Row } from '../engine/slot';
+import { tenantOf } from '../keys/tenant-ids';
 import { reasonOf } from '../reporter';
 import { Moratorium } from './moratorium';
 
@@ -51,7 +52,7 @@ export class Refresher {
     );
   }
 
-  /** Reloads those of the answered rows whose value was born by `agedBy`. The tenant comes along with the context. */
+  /** Reloads those of the answered rows whose value was born by `agedBy`. */
   refresh(answered: readonly Row[], chain: Chain, loader: Loader, agedBy: number): void {
     const hasAged = (row: Row) => (topOf(row).found?.bornAt ?? Infinity) <= agedBy;
     const rows = answered
@@ -61,7 +62,9 @@ export class Refresher {
       )
       .map(blankOf);
     if (rows.length === 0) return;
-    this.region.counts.refreshes += rows.length;
+    const { tenancy, counts } = this.region;
+    const load = (due: readonly Row[]) => ((counts.refreshes += due.length), loader.load(due));
+    const tenant = tenantOf(idOf(rows[0] as Row));
     const settle = async (result: Promise<unknown>, row: Row) => {
       const hasFailed = await result.then(
         () => hasAged(row) || isVetoed(row),
@@ -70,12 +73,14 @@ export class Refresher {
       if (hasFailed) this.pause(row);
       this.running.delete(idOf(row));
     };
-    // Not at once: a synchronous method would hold up the hit.
-    void Promise.resolve().then(() =>
-      detached(() => chain.reload(rows, loader, agedBy)).forEach(
-        (result, index) => void settle(result, rows[index] as Row),
-      ),
-    );
+    const reload = () => {
+      const results = detached(() => chain.reload(rows, { ...loader, load }, agedBy));
+      return Promise.all(results.map((result, index) => settle(result, rows[index] as Row)));
+    };
+    // Not at once: a synchronous method would hold up the hit. By then its caller may have become another tenant.
+    Promise.resolve()
+      .then(() => (tenancy && tenant ? tenancy.runAs(tenant, reload) : reload()))
+      .catch((error: unknown) => this.report(error));
   }
 }
 

@@ -1,6 +1,6 @@
 import { CacheweaveError } from '@cacheweave/config';
 import type { Region } from '../engine/region';
-import { isMutable, rowOf } from '../engine/slot';
+import { rowOf } from '../engine/slot';
 import { directWrite } from '../engine/stacks';
 import { batchOf } from '../keys/batch';
 import { applyDirect, conduct } from '../transactions/conduct';
@@ -21,7 +21,7 @@ export async function putAll(region: Region, entries: Iterable<readonly [unknown
   const { source } = region;
   if (!source) return (fill(), applyDirect(write));
   await conduct(write, () => {
-    if (puts.some(({ address: { key, id } }) => isMutable(key) && region.idOf(key) !== id)) {
+    if (puts.some(({ address: { key, id } }) => region.isVolatile([key]) && region.idOf(key) !== id)) {
       const message = `A key was changed while its put to ${region.path} waited, so nothing was written.`;
       throw new CacheweaveError({
         code: 'ARGUMENT_INVALID',

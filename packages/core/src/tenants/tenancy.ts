@@ -27,13 +27,16 @@ export class Tenancy {
   }
 
   runAs<T>(tenant: string, work: () => T): T {
-    return this.resolver.run(tenant, () =>
-      this.resolver.current() === tenant
-        ? work()
-        : this.refuse(
-            'its TenantResolver did not take on the one that it was given',
-            'override its run method too.',
-          ),
+    return this.resolver.run(tenant, work);
+  }
+
+  /** Throws unless `runAs` works, which a resolver that only says who is current does not make it do. */
+  async requireRun(): Promise<void> {
+    const { resolver } = this;
+    if ((await resolver.run?.('probe', () => Promise.resolve(resolver.current()))) === 'probe') return;
+    this.refuse(
+      'its TenantResolver cannot run background work as one',
+      'give the resolver a run method that makes a tenant current.',
     );
   }
 

@@ -1,5 +1,6 @@
 import { defineAspect, type OnMethod } from '@cacheweave/container';
-import { currentLevel, within } from '../context/scope';
+import { Run } from '../context/current-call';
+import { currentLevel, started, within } from '../context/scope';
 import { Transaction } from './transaction';
 
 /**
@@ -10,14 +11,19 @@ export async function withCacheTransaction<T>(work: () => T | PromiseLike<T>): P
   const outer = currentLevel()?.transaction;
   const transaction = outer ?? new Transaction();
   const level = { transaction, from: transaction.size };
+  const run = new Run((ended) => {
+    if (!transaction.isOpen) return;
+    transaction.hold();
+    void ended.then(() => transaction.release(false));
+  });
+  transaction.hold();
   try {
-    // Awaited inside, since a lazy thenable starts its work only then.
-    return await within({ level }, async () => await work());
+    return await within({ level, run }, () => started(work()));
   } catch (error) {
     transaction.doubt(level.from);
     throw error;
   } finally {
-    if (!outer) await transaction.end();
+    await transaction.release(!outer);
   }
 }
 

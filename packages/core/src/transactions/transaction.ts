@@ -40,7 +40,11 @@ export class Transaction {
   isOpen = true;
   private readonly mark = takeMark();
   private readonly parts: Part[] = [];
-  private readonly views = new Map<Region, View>();
+  /** By the caches' names, which outlast a refresh. */
+  private readonly views = new Map<string, View>();
+  /** The levels, and the work that was given up on, that may still be in the source's transaction. */
+  private holds = 0;
+  private isOverdue = false;
 
   get size(): number {
     return this.parts.length;
@@ -86,8 +90,8 @@ export class Transaction {
   answer(row: Row): boolean {
     if (!this.isTouched(row, this.mark)) return false;
     for (const { region, address } of row) {
-      const put = this.views.get(region)?.puts.get(address.id);
-      const slot = put?.row.find((each) => each.region === region && each.draft);
+      const put = this.views.get(region.name)?.puts.get(address.id);
+      const slot = put?.row.find((each) => each.region.name === region.name && each.draft);
       if (!put || !slot?.draft || this.isTouched(row, put.part.mark)) continue;
       const origin = { cache: region.path, layer: 'transaction' };
       topOf(row).found = {
@@ -101,20 +105,33 @@ export class Transaction {
     return true;
   }
 
-  /** Commits the writes whose methods have ended. The others commit by themselves. It never rejects. */
-  async end(): Promise<void> {
+  /** Keeps it open until `release` is called. */
+  hold(): void {
+    this.holds++;
+  }
+
+  /** Never rejects. Where the outermost level ends before something else does, nobody knows what will be committed, or when. */
+  async release(isOutermost: boolean): Promise<void> {
+    if (--this.holds === 0) return this.end();
+    if (!isOutermost) return;
+    this.isOverdue = true;
+    await inTurns(this.parts.slice(), ({ write }) => write.repeat());
+  }
+
+  /** Commits the writes whose methods have ended. The others commit by themselves. */
+  private async end(): Promise<void> {
     this.isOpen = false;
+    if (this.isOverdue) this.doubt(0);
     const done = this.parts.splice(0).filter(({ state }) => state === 'done');
     for (const { write, mark } of done) {
       // A put that a later one has replaced must not invalidate the key under it.
       write.rows = write.rows.filter((row) =>
-        row.some(({ region, address }) => this.views.get(region)?.puts.get(address.id)?.row === row),
+        row.some(({ region, address }) => this.views.get(region.name)?.puts.get(address.id)?.row === row),
       );
       for (const row of write.rows) if (this.isTouched(row, mark)) discard(row);
     }
     this.views.clear();
-    for (let from = 0; from < done.length; from += COMMITS_AT_ONCE)
-      await Promise.all(done.slice(from, from + COMMITS_AT_ONCE).map(({ write }) => write.commit()));
+    await inTurns(done, ({ write }) => write.commit());
   }
 
   private record(write: Write): void {
@@ -123,15 +140,20 @@ export class Transaction {
 
   private isTouched(row: Row, since: number): boolean {
     return row.some(({ region, address }) =>
-      this.views.get(region)?.log.hasWriteSince(address.id, undefined, since),
+      this.views.get(region.name)?.log.hasWriteSince(address.id, undefined, since),
     );
   }
 
   private viewOf(region: Region): View {
-    const view = this.views.get(region) ?? { log: new WriteLog(), puts: new Map() };
-    this.views.set(region, view);
+    const view = this.views.get(region.name) ?? { log: new WriteLog(), puts: new Map() };
+    this.views.set(region.name, view);
     return view;
   }
+}
+
+async function inTurns(parts: readonly Part[], step: (part: Part) => Promise<unknown>): Promise<void> {
+  for (let from = 0; from < parts.length; from += COMMITS_AT_ONCE)
+    await Promise.all(parts.slice(from, from + COMMITS_AT_ONCE).map(step));
 }
 
 function valueOf({ layer, region }: Slot, { form }: Draft): unknown {

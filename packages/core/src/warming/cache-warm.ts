@@ -12,9 +12,9 @@ const aspect = defineAspect<Class<object>, Class<object>[]>({
     return [];
   },
   weave: (next) => next,
-  attach(instance, { name, key }, cache) {
-    engineOf(cache).upkeep.lists.set(name, () =>
-      (Reflect.get(instance, key) as () => unknown).call(instance),
+  attach(instance, site, cache) {
+    engineOf(cache).upkeep.lists.set(site, () =>
+      (Reflect.get(instance, site.key) as () => unknown).call(instance),
     );
   },
 });

@@ -16,8 +16,8 @@ export interface UpkeepSettings extends WarmLimits {
 
 /** What is done for one cache unasked: warming at start, and warming and invalidating on a schedule. */
 export class Upkeep {
-  /** What the `@CacheWarm` methods give, by their names. */
-  readonly lists = new Map<string, () => unknown>();
+  /** What the `@CacheWarm` methods give, by their sites, which outlast a refresh. */
+  readonly lists = new Map<object, () => unknown>();
   private readonly running = new Set<Warming>();
   private readonly stops: (() => void)[] = [];
   private isStopped = false;
@@ -68,7 +68,7 @@ export class Upkeep {
   /** Without the store there is nothing to warm. */
   private async renew(moment: number): Promise<void> {
     if (await isElected(this.region, `warm:${moment}`))
-      await controlling({ mode: 'renew' }, () => this.warmAll());
+      await controlling({ mode: 'renew', only: this.region }, () => this.warmAll());
   }
 
   /** Without the store every process invalidates, since each retries until it has landed. */

@@ -1,10 +1,11 @@
 // The JSON files here were written by the release that introduced each format. Never edit them.
-import { eventually } from '@cacheweave/harness';
+import { Component, TenantResolver, withCacheControl, withTenant } from '@cacheweave/core';
+import { eventually, gate } from '@cacheweave/harness';
 import { startCache, useRedis } from '@cacheweave/harness/applications';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { OPTIONS, SAMPLES, SETTINGS } from './samples';
+import { OPTIONS, QUEUED, SAMPLES, SETTINGS } from './samples';
 
 const redis = useRedis();
 const frozen = (name: string) => JSON.parse(readFileSync(join(__dirname, name), 'utf8'));
@@ -31,4 +32,39 @@ test('messages of version 1 are understood', async () => {
     );
   }
   expect([messages.length, codes()]).toEqual([4, []]);
+});
+
+test("tenants' records of version 1 open, with their ages, and so do counters", async () => {
+  for (const [key, record] of Object.entries<string>(frozen('tenant-records-v1.json')))
+    await redis.admin.set(key, record, 'EX', 90 * 60);
+  const { cache, codes } = await startCache(redis.at() + SETTINGS, { ...OPTIONS, tenantScoped: true });
+  const ages: unknown[] = [];
+  await withTenant('acme', async () => {
+    const value = await withCacheControl({ onRead: ({ age }) => ages.push(Math.round(age! / 60_000)) }, () =>
+      cache.get('tagged'),
+    );
+    expect([value, ages, await cache.increment('count')]).toEqual(['of acme', [30], 42]);
+    await cache.invalidateTags(['a tag']);
+    expect([await cache.get('tagged'), codes()]).toEqual([undefined, []]);
+  });
+});
+
+test('queued writes and dead letters of version 1 are read, and reach the writer whole', async () => {
+  for (const [command, ...args] of frozen('queued-writes-v1.json')) await redis.admin.call(command, ...args);
+  const [written, slow] = [[] as unknown[], gate()];
+  @Component()
+  class Table {
+    write = (key: unknown, value?: unknown) =>
+      slow.pass().then(() => written.push([new TenantResolver().current(), key, value]));
+    delete = this.write;
+  }
+  const config = `${redis.at()}${SETTINGS}, c.writeBehind.interval = 5ms`;
+  const { cache } = await startCache(config, { ...OPTIONS, tenantScoped: true, writer: Table });
+  for (const [tenant, key, value] of QUEUED)
+    expect(
+      isDeepStrictEqual(await withTenant(tenant, () => cache.getOrLoad(key, () => 'missed')), value),
+    ).toBe(true);
+  expect(await cache.queue().replay((await cache.queue().deadLetters()).map(({ id }) => id))).toBe(1);
+  slow.open();
+  await eventually(() => expect(isDeepStrictEqual(written, [...QUEUED.slice(1), QUEUED[0]])).toBe(true));
 });

@@ -28,3 +28,10 @@ export const SAMPLES: [unknown, unknown][] = [
     [new Map([[1, new Set([2])]]), Buffer.from('b'), new Int16Array([-2])],
   ],
 ];
+
+/** What `queued-writes-v1.json` holds, as tenants, keys and values. */
+export const QUEUED: [string, unknown, unknown][] = [
+  ['acme', 'plain', { name: 'café' }],
+  ['a "b"\n', [42n, new Date(0)], new Invoice()],
+  ['acme', 'gone\n', undefined],
+];

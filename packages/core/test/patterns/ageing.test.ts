@@ -90,7 +90,7 @@ describe.each(TOPOLOGIES.filter(({ isShared }) => isShared))('on three nodes wit
     const slow = w.pause();
     expect(await readAll()).toEqual(['v1', 'v1', 'v1']);
     await slow.reached;
-    expect(nodes.map(({ top }) => top.stats().refreshes)).toEqual([1, 1, 1]);
+    expect(nodes.map(({ top }) => top.stats().refreshes).sort()).toEqual([0, 0, 1]);
     slow.open();
     await eventually(async () => expect(await readAll()).toEqual(['v2', 'v2', 'v2']));
     expect(w.loads.length).toBe(2);
@@ -300,4 +300,16 @@ test('no more than 1,000 keys are refreshed at a time', async () => {
   const load = jest.fn(gate().pass);
   for (const key of keys) await cache.getOrLoad(key, load);
   expect(load).toHaveBeenCalledTimes(1000);
+});
+
+test('a refresh that finds nothing leaves the put that overtook it', async () => {
+  const [{ cache, clock }, slow] = [await startCache('c.refreshAfterWrite = 1m'), gate()];
+  await cache.put('k', 'old');
+  clock.advance('2m');
+  await cache.getOrLoad('k', slow.pass);
+  await slow.reached;
+  await cache.put('k', 'new');
+  slow.open();
+  await settle();
+  expect(await cache.get('k')).toBe('new');
 });

@@ -1,6 +1,6 @@
 import { Cache, Cacheable, Component, LayeredCache } from '@cacheweave/core';
-import { ROOT, rejection } from '@cacheweave/harness';
-import { startShop, useRedis } from '@cacheweave/harness/applications';
+import { ROOT, gate, rejection } from '@cacheweave/harness';
+import { startCache, startShop, useRedis } from '@cacheweave/harness/applications';
 import { RedisClient } from '@cacheweave/redis';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -138,4 +138,35 @@ describe('the options of a batch', () => {
     expect((await rejection(service.all('ab' as never, 'en'))).message).toMatch(/Service.all are not a list/);
     expect((await rejection(service.all([{ id: 1 }], 'none'))).message).toMatch(/no Map in Service.all/);
   });
+});
+
+test('a strict batch that cannot use the load that it joined makes one of its own, not one for each key', async () => {
+  const { cache } = await startCache(`${redis.at()}c { layers = [memory, redis], consistency = strict }`);
+  const [keys, slow, load] = [[...Array(300).keys()], gate(), jest.fn(() => new Map())];
+  const first = cache.getAllOrLoad(keys, () => slow.pass().then(() => new Map()));
+  await slow.reached;
+  const second = cache.getAllOrLoad(keys, load);
+  slow.open();
+  await Promise.all([first, second]);
+  expect(load).toHaveBeenCalledTimes(1);
+});
+
+test.each([
+  [1, '1'],
+  ['ada', 'Ada'],
+])('a load that answers %j with %j is refused, and not cached as missing', async (asked, given) => {
+  const { cache } = await startCache('c.expireMissingAfter = 1h');
+  expect((await rejection(cache.getAllOrLoad([asked], () => new Map([[given, 'row']])))).message).toMatch(
+    /another type or case/,
+  );
+  expect(
+    await cache.getAllOrLoad(
+      [asked, 'none'],
+      () =>
+        new Map([
+          [asked, 'row'],
+          ['extra', 'row'],
+        ]),
+    ),
+  ).toEqual(new Map([[asked, 'row']]));
 });

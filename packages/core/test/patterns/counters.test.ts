@@ -103,3 +103,13 @@ test('a cache whose values come from a source holds no counters, and one that is
   const { cache } = await startCache('c.enabled = false');
   expect([await cache.increment('n'), await cache.increment('n', 2)]).toEqual([1, 2]);
 });
+
+test('counting does not draw the jitter again', async () => {
+  const { cache, clock } = await startCache('c { expireAfterWrite = 100s, jitter = 50% }');
+  const random = jest.spyOn(Math, 'random').mockReturnValueOnce(0).mockReturnValue(0.99);
+  await cache.increment('n');
+  await cache.increment('n');
+  random.mockRestore();
+  clock.advance('99s');
+  expect(await cache.get('n')).toBe(2);
+});

@@ -1,4 +1,12 @@
-import { Cache, CachePut, Cacheable, Component, LayeredCache, withTenant } from '@cacheweave/core';
+import {
+  Cache,
+  CachePut,
+  Cacheable,
+  Component,
+  LayeredCache,
+  TenantResolver,
+  withTenant,
+} from '@cacheweave/core';
 import { rejection } from '@cacheweave/harness';
 import { namespace, startCache, startShop, useRedis } from '@cacheweave/harness/applications';
 import { MemoryCache } from '@cacheweave/memory';
@@ -10,7 +18,14 @@ class Writer {
   write() {}
 }
 
-test.each<[string, RegExp, object?]>([
+@Component({ provides: TenantResolver })
+class HeaderResolver extends TenantResolver {
+  override current() {
+    return 'from a header';
+  }
+}
+
+const REFUSED: [string, RegExp, object?][] = [
   [
     'consistency = strict, staleIfError = 1m',
     /refuses staleIfError. It allows refreshAfterWrite.*\n.*c.staleIfError = off/,
@@ -18,8 +33,8 @@ test.each<[string, RegExp, object?]>([
   ['consistency = strict, softTimeout = 1s', /refuses softTimeout/],
   ['softTimeout = 1s', /keeps no expired value.*\n.*set c.staleIfError/],
   ['refreshAfterWrite = 1h', /expire before refreshAfterWrite.*\n.*shorter than expireAfterWrite/],
-  ['staleIfError = never', /c.staleIfError is out of range/],
-  ['refreshAfterWrite = 60', /units ms, s/],
+  ['staleIfError = never', /c.staleIfError is not a duration that it allows.*\n.*or off/],
+  ['refreshAfterWrite = 60', /with its unit/],
   ['writeBehind.batchSize = 5', /has no writer.*\n.*writer option/],
   ['writeBehind.enabled = true', /a crash would lose writes.*\n.*add the redis layer/, { writer: Writer }],
   ['writeBehind.batchSiz = 5', /did you mean batchSize/],
@@ -31,9 +46,18 @@ test.each<[string, RegExp, object?]>([
   ['invalidate { cron = "0 3 * * *", timezone = Mars }', /c.invalidate.timezone is not valid.*\n.*Europe/],
   ['', /The loader of c has no load method/, { loader: Writer }],
   ['', /option writer .* wrong type.*\n.*circular import/, { writer: undefined }],
-])('"%s" stops the start with %s', async (settings, expected, options) => {
-  expect((await rejection(startCache(`c { ${settings} }`, options))).message).toMatch(expected);
-});
+  ['invalidate { every = 1d, timezone = UTC }', /only cron uses/],
+  ['refreshAfterWrite = 1m', /cannot run background work.*\n.*run method/, { tenantScoped: true }],
+];
+
+test.each(REFUSED.map(([settings, expected, options]) => ({ settings, expected, options })))(
+  '"$settings" stops the start with $expected',
+  async ({ settings, expected, options }) => {
+    expect(
+      (await rejection(startCache(`c { ${settings} }`, options, { overrides: [HeaderResolver] }))).message,
+    ).toMatch(expected);
+  },
+);
 
 test('a cache can turn off what the defaults turn on, and those for writers and tenants pass it by', async () => {
   const defaults =

@@ -5,8 +5,6 @@ import {
   Cacheable,
   Component,
   LayeredCache,
-  Logger,
-  override,
   withTenant,
 } from '@cacheweave/core';
 import { eventually, gate, rejection, settle } from '@cacheweave/harness';
@@ -39,8 +37,8 @@ function site(config: string, load: (id: number) => unknown) {
       for (const id of this.ids) yield () => this.find(id);
     }
   }
-  const node = async (overrides: any[] = []) => {
-    const app = await startShop([Service], config, { clock, overrides });
+  const node = async () => {
+    const app = await startShop([Service], config, { clock });
     return {
       app,
       cache: app.get(Pages),
@@ -54,19 +52,22 @@ test('the start and readiness wait for warming, which runs a few tasks at a time
   const slow = gate();
   const load = jest.fn((id) => slow.pass().then(() => id));
   const { node, registries, clock } = site('c.warm.concurrency = 3', load);
-  const info = jest.fn();
-  const starting = node([override(Logger, { info } as never)]);
+
+  const starting = node();
   await slow.reached;
   await settle();
   expect([load.mock.calls.length, registries[0]!.isReady]).toEqual([3, false]);
   clock.advance('2s');
   slow.open();
   expect([(await starting).cache.stats().layers.memory!.size, registries[0]!.isReady]).toEqual([10, true]);
-  expect(info.mock.calls).toEqual([
-    [{ cache: 'c', done: 0, failed: 0 }, 'Warming has begun.'],
-    [{ cache: 'c', done: 1, failed: 0 }, 'Warming goes on.'],
-    [{ cache: 'c', done: 10, failed: 0, isComplete: true, millis: 2000 }, 'Warming has ended.'],
+  const { app } = await starting;
+  expect(app.logs).toMatchObject([
+    { cache: 'c', done: 0, message: 'Warming has begun.' },
+    { done: 1, message: 'Warming goes on.' },
+    { done: 10, failed: 0, isComplete: true, millis: 2000, message: 'Warming has ended.' },
   ]);
+  await app.stop();
+  expect(registries[0]!.isReady).toBe(false);
 });
 
 test('neither a task that fails nor one that hangs stops the start', async () => {

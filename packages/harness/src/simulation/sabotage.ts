@@ -10,6 +10,13 @@ import { Regions } from '../../../core/src/engine/regions';
 import { RollCall } from '../../../core/src/engine/roll-call';
 import { SharedLayer } from '../../../core/src/engine/shared-layer';
 import { WriteLog } from '../../../core/src/engine/write-log';
+import { Tickets } from '../../../core/src/engine/tickets';
+import { Write } from '../../../core/src/engine/write';
+import { Ageing } from '../../../core/src/reads/ageing';
+import { Tenancy } from '../../../core/src/tenants/tenancy';
+import { Transaction } from '../../../core/src/transactions/transaction';
+import type { Pattern } from './patterns';
+import { Queue } from './queue';
 import { Server } from './server';
 
 type Original = (...args: any[]) => any;
@@ -33,7 +40,7 @@ function ignore(matches: (change: StoreChange) => boolean): void {
 const deletionOf = (part: string) => (change: StoreChange) =>
   change.op === 'delete' && change.key.includes(part);
 
-export const SABOTAGE: Record<string, [Consistency, () => void]> = {
+export const SABOTAGE: Record<string, [Consistency, () => void, Pattern?]> = {
   'tickets: the store takes any fill': [
     'bounded',
     () =>
@@ -140,5 +147,76 @@ export const SABOTAGE: Record<string, [Consistency, () => void]> = {
   'strict memory is trusted without a lease': [
     'strict',
     () => replace(Region.prototype, 'vouchesFor', () => true),
+  ],
+  'an expired value is remembered, and not looked up as it is served': [
+    'bounded',
+    () => {
+      const idOf = (row: any) => row[0].address.id;
+      replace(Ageing.prototype, 'read', async (read, ageing, rows, loader) => {
+        const values = await read(rows, loader);
+        rows.forEach((row: any, index: number) => (ageing.last ??= new Map()).set(idOf(row), values[index]));
+        return values;
+      });
+      replace(Ageing.prototype, 'serveOld', async (_, { last }, rows, answers) => {
+        for (const row of rows) if (last?.has(idOf(row))) answers.set(row, last.get(idOf(row)));
+      });
+    },
+    'ageing',
+  ],
+  'every node refreshes for itself': [
+    'bounded',
+    () => replace(Tickets.prototype, 'claimBeside', (_, tickets, ids) => tickets.reserve(ids)),
+    'ageing',
+  ],
+  'a forced refresh takes its tickets after its load': [
+    'bounded',
+    () => {
+      replace(Write.prototype, 'commit', async (commit, write) => {
+        if (write.rows.length > 0 && write.isLate) await write.reserve();
+        return commit();
+      });
+      replace(Write.prototype, 'prepare', (prepare, write) => ((write.isLate = true), prepare()));
+    },
+    'controls',
+  ],
+  'tenants share their keys': [
+    'bounded',
+    () => replace(Tenancy.prototype, 'prefix', () => '~@"one"'),
+    'batches',
+  ],
+  'a rollback keeps its puts': [
+    'bounded',
+    () => replace(Transaction.prototype, 'doubt', () => undefined),
+    'transactions',
+  ],
+  'a transaction reads past its own writes': [
+    'bounded',
+    () => replace(Transaction.prototype, 'answer', () => false),
+    'transactions',
+  ],
+  'a load does not ask the queue': [
+    'bounded',
+    () => replace(Queue.prototype, 'latest', () => []),
+    'write-behind',
+  ],
+  'a queue has several consumers': [
+    'bounded',
+    () => {
+      replace(Queue.prototype, 'take', (take, _, __, ...args) => take('anyone', ...args));
+      replace(Queue.prototype, 'finish', (finish, _, __, ...args) => finish('anyone', ...args));
+    },
+    'write-behind',
+  ],
+  'a counter that another node has made is overwritten': [
+    'bounded',
+    () =>
+      replace(Server.prototype, 'apply', (apply, server, change) =>
+        apply(
+          change.op === 'replace'
+            ? { ...change, stamp: server.read(change.key)?.bytes.toString('latin1', 0, 16) }
+            : change,
+        ),
+      ),
+    'counters',
   ],
 };
