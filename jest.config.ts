@@ -9,6 +9,7 @@ const config: Config = {
     '^@cacheweave/harness/(?:src/)?(.+)$': '<rootDir>/packages/harness/src/$1',
     '^@cacheweave/([a-z]+)$': '<rootDir>/packages/$1/src',
   },
+  setupFilesAfterEnv: ['<rootDir>/packages/harness/src/contexts.ts'],
   maxWorkers: '100%',
   testTimeout: 30_000,
 };

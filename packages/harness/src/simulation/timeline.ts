@@ -56,11 +56,13 @@ export class Host extends Clock {
     return Date.UTC(2000, 0, 1) + this.timeline.now + this.offset / 10_000;
   }
 
-  override schedule(delay: number, given: () => void): () => void {
+  override schedule(delay: number, task: () => void): () => void {
     // A real timer keeps the asynchronous context in which it was set.
-    const task = AsyncResource.bind(given);
+    const context = new AsyncResource('timer');
     let isCancelled = false;
-    const cancel = this.timeline.at(this.timeline.now + delay, () => this.run(() => isCancelled || task()));
+    const cancel = this.timeline.at(this.timeline.now + delay, () =>
+      this.run(() => isCancelled || context.runInAsyncScope(task)),
+    );
     return () => ((isCancelled = true), cancel());
   }
 
