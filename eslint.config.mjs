@@ -10,8 +10,13 @@ const MAY_IMPORT = {
   memory: ['core'],
   redis: ['core'],
   resilience: ['core', 'redis'],
+  postgres: ['core'],
+  memcached: ['core'],
+  file: ['core'],
+  kafka: ['core'],
+  rabbitmq: ['core'],
   testing: ['core'],
-  bench: ['core', 'memory', 'redis', 'harness/src/\\w+'],
+  bench: ['core', 'memory', 'redis', 'postgres', 'memcached', 'file', 'harness/src/\\w+'],
 };
 
 function importRule(allowed) {

@@ -10,16 +10,18 @@ import { measureHitRatios } from './hit-ratio';
 import { LIBRARIES } from './libraries';
 import { SCENARIOS } from './scenarios';
 import { measureSpeed } from './speed';
+import { STORES, measureStore } from './stores/measure';
 import { generatedTraces, readTraces, type Trace } from './traces';
 
-const USAGE = `npm run bench -- [speed] [ratio] [footprint] [options]
+const USAGE = `npm run bench -- [speed] [stores] [ratio] [footprint] [options]
   --only hit,churn      speed scenarios, of: ${Object.keys(SCENARIOS).join(' ')}
+  --stores redis,file   stores, of: ${STORES.join(' ')}
   --rounds 15           rounds of each, and --millis 150 in each
   --traces <folder>     replay these instead of the generated traces; --sizes 'name=100,200;other=50'
   --soak 20             seconds of churn with tags
   --charts <folder>     draw speed.svg and hit-ratio.svg there`;
 
-const SECTIONS = ['speed', 'ratio', 'footprint'];
+const SECTIONS = ['speed', 'stores', 'ratio', 'footprint'];
 const text = { type: 'string' } as const;
 const whole = (value: number) => Math.round(value).toLocaleString('en-US');
 /** npm runs scripts in the root, wherever the user is. */
@@ -64,6 +66,15 @@ async function speed(scenarios: string[], rounds: number, millis: number): Promi
           isOurs: label === 'cacheweave',
         })),
     }));
+}
+
+async function stores(names: readonly string[], rounds: number, millis: number): Promise<void> {
+  const rows = [];
+  for (const name of names) {
+    for (const { title, ours, bare, ratio } of await measureStore(name, rounds, millis))
+      rows.push([title, whole(ours), whole(bare), ratio.toFixed(2)]);
+  }
+  printTable(['Nanoseconds for each call', 'Cacheweave', 'Bare client', 'Ratio'], rows);
 }
 
 async function ratio(traces: readonly Trace[]): Promise<Group[]> {
@@ -115,6 +126,7 @@ function footprint(soak: number): void {
 async function main(): Promise<void> {
   const options = {
     only: text,
+    stores: text,
     rounds: text,
     millis: text,
     traces: text,
@@ -124,6 +136,7 @@ async function main(): Promise<void> {
   };
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   const scenarios = values.only?.split(',') ?? Object.keys(SCENARIOS);
+  const storeNames = values.stores?.split(',') ?? STORES;
   const [rounds, millis, soak] = [
     Number(values.rounds ?? 15),
     Number(values.millis ?? 150),
@@ -131,6 +144,7 @@ async function main(): Promise<void> {
   ];
   const isKnown =
     positionals.every((name) => SECTIONS.includes(name)) &&
+    storeNames.every((name) => STORES.includes(name)) &&
     scenarios.every((name) => Object.hasOwn(SCENARIOS, name));
   if (!isKnown || ![rounds, millis, soak].every((value) => value >= 1 && value <= 3600))
     throw new Error(USAGE);
@@ -144,6 +158,7 @@ async function main(): Promise<void> {
 
   console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model}`);
   if (wants('speed')) draw('speed.svg', await speed(scenarios, rounds, millis));
+  if (wants('stores')) await stores(storeNames, rounds, millis);
   if (wants('ratio')) draw('hit-ratio.svg', await ratio(traces ?? generatedTraces()), 100);
   if (wants('footprint')) footprint(soak);
 }

@@ -28,8 +28,8 @@ export interface Aspect<Options, Claims extends readonly Claim[]> {
   check?(sites: readonly Site<Options>[], context: PlanContext): void;
   /** Returns what runs in place of `next`: the method, inside the aspects that are written below this one. */
   weave(next: Method, site: Site<Options>, ...dependencies: Resolved<Claims>): Method;
-  /** For an aspect that calls the method itself: it gets the instance, once every component has been initialised. */
-  attach?(instance: object, site: Site<Options>, ...dependencies: Resolved<Claims>): void;
+  /** For an aspect that calls the method itself: it gets the instance, once every component has been initialised. It is awaited. */
+  attach?(instance: object, site: Site<Options>, ...dependencies: Resolved<Claims>): unknown;
 }
 
 export type AnyAspect = Aspect<unknown, readonly Claim[]>;

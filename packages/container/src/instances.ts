@@ -114,7 +114,8 @@ export class Instances {
       .map(([node, { useValue }]) => [node, useValue as object] as const);
     for (const [{ aspects }, instance] of owned) {
       for (const { aspect, site, bindings } of aspects)
-        aspect.attach?.(instance, site, ...bindings.map((each) => this.resolve(each, container)));
+        if (aspect.attach)
+          await aspect.attach(instance, site, ...bindings.map((each) => this.resolve(each, container)));
     }
     for (const [node, instance] of owned) {
       if (node.recipe?.start)

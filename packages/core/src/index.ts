@@ -45,6 +45,7 @@ export { CacheRegistry } from './declaration/cache-registry';
 export type { CacheOptions } from './declaration/options';
 export { CacheInvalidate, CachePut, Cacheable } from './decorators/decorators';
 export type { CacheStats, LayerStats } from './engine/stats';
+export type { ListenerOptions } from './events/listener';
 export { Logger } from './logger';
 export type { CacheLoader, CacheWriter } from './sources/source';
 export { TenantResolver, withTenant } from './tenants/resolver';
@@ -71,3 +72,14 @@ export {
 } from './contracts/shared-store';
 export { StoreFactory, type Consistency, type StoreContext, type StoreTag } from './contracts/store';
 export type { QueuedRecord, WriteQueue } from './contracts/write-queue';
+export { Breaker } from './stores/breaker';
+export { withDeadline } from './stores/deadline';
+export { resolveChange, type Resolution } from './stores/resolve-change';
+
+// For the authors of modules.
+export { defineComponent, type Recipe } from '@cacheweave/container';
+export { EventSource, type Subscription, type Verdict } from './contracts/event-source';
+export { GlobalSettings } from './declaration/global-settings';
+export { defineListener, type ListenerDecorator } from './events/define-listener';
+export { Notices } from './events/notices';
+export { Reporter } from './reporter';

@@ -14,8 +14,9 @@ export class Reporter {
     private readonly clock: Clock,
   ) {}
 
-  warn(code: string, cache: string | undefined, message: string): void {
-    const topic = `${code} ${cache}`;
+  /** `subject` tells apart what is not about a cache. There must be few subjects. */
+  warn(code: string, cache: string | undefined, message: string, subject = cache): void {
+    const topic = `${code} ${subject}`;
     const last = this.lastSaid.get(topic);
     const at = this.clock.now();
     if (last && at - last.at < QUIET_PERIOD) {

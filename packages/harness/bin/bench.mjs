@@ -3,7 +3,7 @@ import { ROOT, installAndBuild, run } from './checkout.mjs';
 import { ensureServers } from './servers.mjs';
 
 installAndBuild();
-ensureServers(['redis-server']);
+ensureServers(['redis-server', 'initdb', 'memcached']);
 process.env.TS_NODE_PROJECT = join(ROOT, 'packages/bench/tsconfig.json');
 run(process.execPath, [
   '--require',

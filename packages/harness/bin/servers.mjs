@@ -5,6 +5,9 @@ import { run } from './checkout.mjs';
 const PROGRAMS = {
   'redis-server': { apt: 'redis-server', brew: 'redis', dnf: 'redis' },
   initdb: { apt: 'postgresql', brew: 'postgresql', dnf: 'postgresql-server' },
+  memcached: { apt: 'memcached', brew: 'memcached', dnf: 'memcached' },
+  'rabbitmq-server': { apt: 'rabbitmq-server', brew: 'rabbitmq', dnf: 'rabbitmq-server' },
+  kcat: { apt: 'kcat', brew: 'kcat', dnf: 'kcat' },
   openssl: { apt: 'openssl', brew: 'openssl', dnf: 'openssl' },
 };
 
@@ -17,11 +20,11 @@ if [ ! -e $policy ]; then
 fi
 apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"`;
 
-/** Debian keeps PostgreSQL's programs off the PATH. */
-function addPostgresToPath() {
+/** Debian keeps PostgreSQL's programs off the PATH, and has only a wrapper of RabbitMQ's there, which changes the user. */
+function extendPath() {
   const versions = existsSync('/usr/lib/postgresql') ? readdirSync('/usr/lib/postgresql') : [];
   const folders = versions.sort((a, b) => b - a).map((version) => `/usr/lib/postgresql/${version}/bin`);
-  process.env.PATH = [...folders, process.env.PATH].join(delimiter);
+  process.env.PATH = [...folders, '/usr/lib/rabbitmq/bin', process.env.PATH].join(delimiter);
 }
 
 function isOnPath(program) {
@@ -29,7 +32,7 @@ function isOnPath(program) {
 }
 
 export function ensureServers(programs) {
-  addPostgresToPath();
+  extendPath();
   const missing = programs.filter((program) => !isOnPath(program));
   if (missing.length === 0) return;
   const packages = (manager) => missing.map((program) => PROGRAMS[program][manager]);
@@ -51,5 +54,5 @@ export function ensureServers(programs) {
   );
   const [command, ...args] = [...(isRoot ? [] : ['sudo']), 'sh', '-c', APT, 'install', ...packages('apt')];
   run(command, args);
-  addPostgresToPath();
+  extendPath();
 }

@@ -10,12 +10,21 @@ const folder =
   /^[\w-]+$/.test(name) && ['packages', 'examples'].find((each) => existsSync(join(ROOT, each, name)));
 if (folder) args[0] = `${folder}/${name}/`;
 
+/** What one folder's tests need beside Redis. */
+const SERVERS = {
+  core: ['initdb'],
+  postgres: ['initdb'],
+  'user-service': ['initdb'],
+  catalogue: ['initdb'],
+  memcached: ['memcached'],
+  kafka: ['kcat'],
+  rabbitmq: ['rabbitmq-server'],
+};
+const needsAll = !folder || ['harness', 'bench'].includes(name);
+
 installAndBuild();
 if (!['config', 'container'].includes(name)) {
-  ensureServers([
-    'redis-server',
-    'openssl',
-    ...(!folder || ['user-service', 'catalogue'].includes(name) ? ['initdb'] : []),
-  ]);
+  const more = needsAll ? Object.values(SERVERS).flat() : (SERVERS[name] ?? []);
+  ensureServers([...new Set(['redis-server', 'openssl', ...more])]);
 }
 run(process.execPath, ['node_modules/jest/bin/jest.js', ...args]);

@@ -5,7 +5,9 @@ import { CONSUMER_OUTPUT, ROOT, fixture, folderWith, node, run, tool, tsconfig, 
 
 jest.setTimeout(900_000);
 
-const PACKAGES = ['config', 'container', 'core', 'memory', 'redis', 'resilience', 'testing'];
+const PACKAGES = readdirSync(join(ROOT, 'packages')).filter((name) =>
+  existsSync(join(ROOT, 'packages', name, `${name}.api.md`)),
+);
 const npm = (args: string[], cwd: string) => run('npm', args, { cwd });
 const tarballs = folderWith();
 const tarball = (name: string) =>

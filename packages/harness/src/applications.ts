@@ -14,9 +14,15 @@ export function namespace(): string {
   return `t${tests}`;
 }
 
+export type ShopOptions = TestOptions & { /** Beside those of memory and Redis. */ modules?: Class[] };
+
 /** Starts an application that is stopped after the test. */
-export async function startShop(components: Class[], config: string | object, options: TestOptions = {}) {
-  @App({ name: namespace(), modules: [MemoryCacheModule, RedisCacheModule], components })
+export async function startShop(
+  components: Class[],
+  config: string | object,
+  { modules = [], ...options }: ShopOptions = {},
+) {
+  @App({ name: namespace(), modules: [MemoryCacheModule, RedisCacheModule, ...modules], components })
   class Shop {}
   const app = await startTestApplication(Shop, { config, ...options });
   running.push(app);
@@ -27,7 +33,7 @@ export async function startShop(components: Class[], config: string | object, op
 export async function startCache(
   config: string | object,
   cacheOptions: CacheOptions<any, any> = {},
-  options: TestOptions = {},
+  options: ShopOptions = {},
 ) {
   @Cache('c', cacheOptions)
   class Subject extends LayeredCache<any, any> {}

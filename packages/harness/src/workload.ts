@@ -28,13 +28,15 @@ export interface Shape {
   readonly layout: 'layered' | 'stacked' | 'shared only';
   readonly hasTags: boolean;
   readonly hasVersions: boolean;
+  /** The shared layers. Default: Redis. */
+  readonly stores?: readonly string[];
 }
 
 export type Operation<S = Source> = (app: Application, key: string, source: S) => Promise<unknown>;
 
 /** One service with every kind of read and write, which the simulation and the chaos run both drive. A batch also reads `companion`. */
 export function workload(
-  { consistency, layout, hasTags, hasVersions }: Shape,
+  { consistency, layout, hasTags, hasVersions, stores = ['redis'] }: Shape,
   companion: string,
   more: { both?: object; items?: object } = {},
 ) {
@@ -111,7 +113,7 @@ export function workload(
     components: [Service, CacheRegistry] as Class[],
     config: {
       'cacheweave.defaults.consistency': consistency,
-      'items.layers': layout === 'layered' ? ['memory', 'redis'] : ['redis'],
+      'items.layers': layout === 'layered' ? ['memory', ...stores] : stores,
     },
     reads: [
       method('find'),

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { ROOT, node, projectWith, startRedis, tool, tsconfig } from '../src';
+import { ROOT, node, projectWith, startPostgres, startRedis, tool, tsconfig } from '../src';
 
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
 const pages = [
@@ -12,6 +12,11 @@ const pages = [
 const blocks = (page: string, language: string) =>
   [...read(page).matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, 'gm'))].map((match) => match[1]!);
 const programs = pages.filter((page) => blocks(page, 'ts').length > 0);
+
+/** What a page gets if its configuration reads the variable. */
+const SERVERS: Record<string, () => Promise<string>> = {
+  DATABASE_URL: async () => (await startPostgres()).url,
+};
 
 describe('the code of', () => {
   let dir: string;
@@ -28,11 +33,18 @@ describe('the code of', () => {
     await tool('tsc', [], dir);
   }, 120_000);
 
-  test.each(programs)('%s compiles, runs, and prints what it says', async (page) => {
-    const redis = await startRedis();
-    const promised = [...read(page).matchAll(/\/\/ prints: (.*\n)/g)].map((match) => match[1]).join('');
-    expect(await node(['main.js'], join(dir, page), { REDIS_URL: redis.uri })).toBe(promised);
-  });
+  test.each(programs)(
+    '%s compiles, runs, and prints what it says',
+    async (page) => {
+      const redis = await startRedis();
+      const promised = [...read(page).matchAll(/\/\/ prints: (.*\n)/g)].map((match) => match[1]).join('');
+      const env: Record<string, string> = { REDIS_URL: redis.uri };
+      for (const [variable, address] of Object.entries(SERVERS))
+        if (read(page).includes(`{${variable}}`)) env[variable] = await address();
+      expect(await node(['main.js'], join(dir, page), env)).toBe(promised);
+    },
+    120_000,
+  );
 });
 
 test.each(pages)('the links of %s lead somewhere', (page) => {

@@ -1,15 +1,11 @@
 /*
- * The circuit breaker. Every command settles within the timeout. One that times out opens the breaker of its
- * server, so later ones fail at once, and a probe in the background closes it again. While the client is not
- * connected, commands fail at once too: none waits in a queue. So an outage costs one timeout.
+ * Each server has a circuit breaker. While the client is not connected, commands fail at once too: none waits in
+ * a queue. So an outage costs one timeout.
  */
+import { Breaker, withDeadline } from '@cacheweave/core';
 import type { EventEmitter } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { connectTimeoutOf, isOurs, type Client } from './client';
-import { Deadlines, startDeadline, withDeadline } from './deadline';
 import { topologyOf, type Ask, type Topology } from './topology';
-
-const PROBE_INTERVAL = 100;
 
 export class Link {
   readonly topology: Topology;
@@ -18,8 +14,8 @@ export class Link {
    * after it has reconnected; it reads the buffer anew to do so, and by then the buffer has been wiped.
    */
   firstAttempt = Buffer.from('1');
-  private readonly deadlines: Deadlines;
-  private readonly open = new Set<string>();
+  /** By server. */
+  private readonly breakers = new Map<string, Breaker>();
   private lastError =
     'it has not connected yet; if it never does, check the address and whether it speaks TLS';
   private hasFailed = false;
@@ -55,7 +51,6 @@ export class Link {
     readonly timeout: number,
   ) {
     this.topology = topologyOf(client);
-    this.deadlines = new Deadlines(timeout);
   }
 
   get keyPrefix(): string {
@@ -83,7 +78,7 @@ export class Link {
   /** Leaves a lent client as it was found. */
   detach(): void {
     this.isDetached = true;
-    this.deadlines.close();
+    for (const breaker of this.breakers.values()) breaker.release();
     this.cancelHandshakeDeadline?.();
     for (const [event, listener] of Object.entries(this.listeners))
       (this.client as EventEmitter).off(event, listener);
@@ -100,17 +95,10 @@ export class Link {
   private ask<T>(server: string, command: () => Promise<T>, key: string | undefined): Promise<T> {
     if (this.client.status !== 'ready')
       return Promise.reject(new Error(`Redis is not connected: ${this.lastError}`));
-    if (this.open.has(server)) return Promise.reject(new Error('Redis has not answered an earlier command'));
+    let breaker = this.breakers.get(server);
+    if (!breaker) this.breakers.set(server, (breaker = new Breaker('Redis', this.timeout)));
     this.topology.gather(server);
-    return this.deadlines.watch(command(), () => void (key !== undefined && this.trip(server, key)));
-  }
-
-  private async trip(server: string, key: string): Promise<void> {
-    if (this.open.has(server)) return;
-    this.open.add(server);
-    while (!this.isDetached && !(await this.probe(key)))
-      await sleep(PROBE_INTERVAL, undefined, { ref: false });
-    this.open.delete(server);
+    return breaker.run(command, key === undefined ? undefined : () => this.probe(key));
   }
 
   /**
@@ -127,10 +115,10 @@ export class Link {
     if (!isOurs(this.client)) return answers(this.client.type(key));
     const checks = this.topology.connections().map((connection) => {
       const hangUp = () => this.isDetached || connection.disconnect(!this.topology.isSharded);
-      return answers(withDeadline(connection.time(), this.timeout, hangUp));
+      return answers(withDeadline('Redis', connection.time(), this.timeout, hangUp));
     });
     const [isBack] = await Promise.all([
-      answers(withDeadline(this.client.type(key), this.timeout)),
+      answers(withDeadline('Redis', this.client.type(key), this.timeout)),
       ...checks,
     ]);
     return isBack;
@@ -140,4 +128,13 @@ export class Link {
     this.firstAttempt.fill('0');
     this.firstAttempt = Buffer.from('1');
   }
+}
+
+/** Calls `expire` after `timeout`, and returns how to cancel that. */
+function startDeadline(timeout: number, expire: () => void): () => void {
+  let cancel!: () => void;
+  withDeadline('Redis', new Promise<void>((resolve) => (cancel = resolve)), timeout, expire).catch(
+    () => undefined,
+  );
+  return cancel;
 }

@@ -19,6 +19,7 @@ import { RedisSettings } from './settings';
 export abstract class RedisTag {
   static readonly layer: string = 'redis';
   static readonly kind = 'shared';
+  static readonly supportsStrict: boolean = true;
   static readonly settings: StoreTag['settings'] = {};
 }
 
@@ -55,6 +56,7 @@ export class RedisCacheModule {
   @Provides(Backplane, { inject: [RedisConnection] })
   redisBackplane(connection: RedisConnection): Backplane {
     return {
+      name: 'redis',
       get isActive() {
         return connection.isWanted;
       },

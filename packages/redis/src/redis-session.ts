@@ -4,10 +4,9 @@
  * between servers are neither ordered nor sure to arrive. So a heartbeat that comes back shows that all earlier
  * messages have. If it finds no receiver, the subscriber is on the wrong server, and is replaced.
  */
-import type { BackplaneListener, BackplaneSession, Roll } from '@cacheweave/core';
+import { withDeadline, type BackplaneListener, type BackplaneSession, type Roll } from '@cacheweave/core';
 import type { Redis } from 'ioredis';
 import { connectTimeoutOf } from './client';
-import { withDeadline } from './deadline';
 import type { Link } from './link';
 import { PUBLISH, runScript } from './scripts';
 
@@ -39,7 +38,7 @@ export class RedisSession implements BackplaneSession {
     let subscriber: Redis | undefined;
     try {
       subscriber = this.subscriber = this.link.topology.subscriberFor(this.base);
-      await withDeadline(this.subscribe(subscriber), connectTimeoutOf(this.link.timeout));
+      await withDeadline('Redis', this.subscribe(subscriber), connectTimeoutOf(this.link.timeout));
       if (this.subscriber !== subscriber) return;
       this.isSubscribed = true;
       this.listener.onGap();
@@ -80,7 +79,7 @@ export class RedisSession implements BackplaneSession {
         void this.listen();
         throw new Error('The subscriber is not connected to the primary');
       }
-      await withDeadline(echo, this.link.timeout, () => this.drop(subscriber));
+      await withDeadline('Redis', echo, this.link.timeout, () => this.drop(subscriber));
       if (this.subscriber !== subscriber) throw new Error('The subscriber has lost its connection');
     } finally {
       this.echoes.delete(beat);

@@ -47,11 +47,13 @@ class Subject {
     return Math.round((found?.ttl ?? NaN) / HOUR);
   }
 
-  async scan(start: string): Promise<string[]> {
+  /** Checks a scan, in a store that has one. */
+  async expectScan(start: string, names: readonly string[]): Promise<void> {
+    if (!this.store.scan) return;
     const keys = new Set<string>();
     for await (const page of this.store.scan(this.prefix + start))
       for (const key of page) keys.add(key.slice(this.prefix.length));
-    return [...keys].sort();
+    assert.deepEqual([...keys].sort(), names);
   }
 }
 
@@ -172,23 +174,6 @@ const RULES: Record<string, (subject: Subject) => Promise<void>> = {
     assert.deepEqual(await s.write(s.replace('other', 'a', 'b'), s.add('k', 'c')), [undefined, 'c']);
   },
 
-  async 'keeps holders apart, each for its own time'(s) {
-    const key = `${s.prefix}hold`;
-    const hold = (holder: string, ttl: number): StoreChange => ({ op: 'hold', key, holder, ttl });
-    const held = (except?: string): StoreChange => ({ op: 'held', key, except });
-    const taken = await s.write(held(), hold('a', HOUR), held(), held('a'), hold('b', 20), hold('a', HOUR));
-    assert.deepEqual(taken, [undefined, undefined, 'a', undefined, undefined, 'a']);
-    await s.elapse(50);
-    assert.deepEqual(await s.write(held('a'), hold('b', HOUR), held('a'), hold('a', 0), held()), [
-      undefined,
-      undefined,
-      'b',
-      'a',
-      'b',
-    ]);
-    assert.deepEqual(await s.write(hold('b', 0), hold('b', 0), held()), ['b', undefined, undefined]);
-  },
-
   async 'treats every key and every prefix as text'(s) {
     const names = [
       '*',
@@ -212,7 +197,7 @@ const RULES: Record<string, (subject: Subject) => Promise<void>> = {
       await s.stamps(...names),
       names.map((_, index) => `s${index}`),
     );
-    for (const start of names.slice(0, 6)) assert.deepEqual(await s.scan(start), [start]);
+    for (const start of names.slice(0, 6)) await s.expectScan(start, [start]);
   },
 
   async 'takes thousands of keys at once, and scans them all'(s) {
@@ -222,17 +207,39 @@ const RULES: Record<string, (subject: Subject) => Promise<void>> = {
       [s.add('out', 'a')],
     );
     assert.deepEqual(await s.stamps(...names), names);
-    assert.deepEqual(await s.scan('in'), names);
+    await s.expectScan('in', names);
+  },
+};
+
+const STRICT_RULES: typeof RULES = {
+  async 'keeps holders apart, each for its own time'(s) {
+    const key = `${s.prefix}hold`;
+    const hold = (holder: string, ttl: number): StoreChange => ({ op: 'hold', key, holder, ttl });
+    const held = (except?: string): StoreChange => ({ op: 'held', key, except });
+    const taken = await s.write(held(), hold('a', HOUR), held(), held('a'), hold('b', 20), hold('a', HOUR));
+    assert.deepEqual(taken, [undefined, undefined, 'a', undefined, undefined, 'a']);
+    await s.elapse(50);
+    assert.deepEqual(await s.write(held('a'), hold('b', HOUR), held('a'), hold('a', 0), held()), [
+      undefined,
+      undefined,
+      'b',
+      'a',
+      'b',
+    ]);
+    assert.deepEqual(await s.write(hold('b', 0), hold('b', 0), held()), ['b', undefined, undefined]);
   },
 };
 
 /**
  * The rules of a store that processes share. They use keys of their own under `contract:`, which expire.
- * `elapse` lets the store's time pass; by default it waits.
+ * `elapse` lets the store's time pass; by default it waits. `supportsStrict: false` leaves out the rule of holds.
  */
 export function sharedStoreContract(
   create: () => SharedStore | Promise<SharedStore>,
-  options: { readonly elapse?: (millis: number) => unknown } = {},
+  options: { readonly elapse?: (millis: number) => unknown; readonly supportsStrict?: boolean } = {},
 ): ContractCase[] {
-  return casesOf(RULES, async () => new Subject(await create(), options.elapse ?? sleep));
+  return casesOf(
+    { ...RULES, ...(options.supportsStrict !== false && STRICT_RULES) },
+    async () => new Subject(await create(), options.elapse ?? sleep),
+  );
 }

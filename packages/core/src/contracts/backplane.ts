@@ -33,6 +33,8 @@ export interface BackplaneSession {
 export abstract class Backplane {
   /** False while the application has no use for it. It is asked again as each cache is created. */
   abstract readonly isActive: boolean;
+  /** What `cacheweave.backplane` chooses it by. */
+  declare readonly name?: string;
 
   /** Resolves once it is listening, or once it is clear that it has to wait. It reconnects by itself. */
   abstract open(namespace: string, member: string, listener: BackplaneListener): Promise<BackplaneSession>;

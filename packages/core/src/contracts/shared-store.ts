@@ -37,7 +37,7 @@ export type StoreChange =
   /** Empties the key; with `stamp`, only if it holds that. */
   | { readonly op: 'delete'; readonly key: string; readonly stamp?: string }
   /**
-   * Makes `holder` one of the key's holders for `ttl`, or lets go if that is zero. Gives `holder` if it was one
+   * For strict caches alone, as is `held`. Makes `holder` one of the key's holders for `ttl`, or lets go if that is zero. Gives `holder` if it was one
    * until now. A key that has holders has no record.
    */
   | { readonly op: 'hold'; readonly key: string; readonly holder: string; readonly ttl: number }
@@ -54,14 +54,18 @@ export interface SharedStore {
   readonly kind: 'shared';
   /** Whether keys are spread over several servers, so that no key should be read by everyone. */
   readonly isSharded: boolean;
+  /** In bytes, if there is a limit. The engine offers it no larger record. */
+  readonly maxRecordSize?: number;
+  /** For a store that only one host's processes see: text that is the same for just those that share it. */
+  readonly identity?: string;
   read(keys: readonly string[], options?: { readonly ttl?: boolean }): Promise<(StoredRecord | undefined)[]>;
   /**
    * Applies the batches one after another, and the changes within a batch in any order. For each change, in
    * the order given, returns the stamp that its key held just afterwards.
    */
   write(...batches: (readonly StoreChange[])[]): Promise<(string | undefined)[]>;
-  /** Pages of the keys that start with `prefix`, which is literal. It throws rather than miss a key. */
-  scan(prefix: string): AsyncIterable<readonly string[]>;
+  /** Pages of the keys that start with `prefix`, which is literal. It throws rather than miss a key. Without it, a pattern clears the cache. */
+  scan?(prefix: string): AsyncIterable<readonly string[]>;
   /** For write-behind, in a store that can keep one for good. Its keys start with `prefix`. */
   queue?(prefix: string): WriteQueue;
 }

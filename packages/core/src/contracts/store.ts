@@ -11,6 +11,8 @@ export type StoreTag = Class & {
   /** The store's name in `layers`, and the name of its section under a cache. */
   readonly layer: string;
   readonly kind: 'local' | 'shared';
+  /** A shared store says so if it has holds and never brings a record back. Otherwise strict caches refuse it. */
+  readonly supportsStrict?: boolean;
   /** Schemas of the store's own settings. They must have no defaults: the factory applies those. */
   readonly settings: Readonly<Record<string, z.ZodType>>;
 };

@@ -8,6 +8,7 @@ export const name = z.string().min(1).max(200);
 const SCHEMA = z.strictObject({
   enabled: z.boolean().default(true),
   namespace: name.optional(),
+  backplane: name.optional(),
   ttlMultiplier: z.number().min(1e-6).max(1000).default(1),
   maxStaleness: duration
     .refine((millis) => millis >= 10 && millis < Infinity, {
@@ -40,6 +41,7 @@ export function readGlobals(context: PlanContext): z.output<typeof SCHEMA> | und
 })
 export class GlobalSettings {
   declare readonly namespace: string;
+  declare readonly backplane: string | undefined;
   declare readonly maxStaleness: number;
   declare readonly ttlMultiplier: number;
 }

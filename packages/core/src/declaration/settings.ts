@@ -85,6 +85,15 @@ export function readSettings(
       'put memory first.',
     );
   }
+  const weak = tags.find(({ kind, supportsStrict }) => kind === 'shared' && !supportsStrict);
+  if (weak && consistency === 'strict') {
+    const message = `${path} is strict, which its ${weak.layer} layer cannot keep.`;
+    context.report({
+      code: 'CONSISTENCY_UNSUPPORTED',
+      message,
+      fix: `use another store, or set ${path}.consistency = bounded.`,
+    });
+  }
   const declared = { path, options, defaults, own, refuse, ttlMultiplier: globals.ttlMultiplier };
   const all = tags.map((tag) => layerSettings(tag, declared, loadTimeout));
   return {

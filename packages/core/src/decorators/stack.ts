@@ -30,6 +30,7 @@ export class Stack {
     open.forEach((lower, depth) => {
       for (const upper of open.slice(0, depth)) {
         checkPair(upper.region, lower.region, name);
+        if (lower.region.isShared) upper.region.expectOthers();
         noteStacked(upper.region, lower.region, upper.options.key === lower.options.key);
       }
     });

@@ -34,8 +34,7 @@ export function draft(row: Row, value: unknown, original?: Found): void {
         bornAt: original?.bornAt ?? now,
       };
     } catch (error) {
-      region.counts.unstorable++;
-      region.warn('VALUE_NOT_STORABLE', `A value was returned but not cached: ${reasonOf(error)}`);
+      region.refuseValue(reasonOf(error));
       return discard(row);
     }
   }

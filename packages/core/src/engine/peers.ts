@@ -5,13 +5,14 @@
  * backplane's roll, so that a strict writer knows whom to wait for, and for how long at most.
  */
 import { CacheweaveError, type Problem } from '@cacheweave/config';
-import { Component, optional } from '@cacheweave/container';
+import { Component } from '@cacheweave/container';
 import { randomUUID } from 'node:crypto';
 import { Clock } from '../clock';
-import { Backplane, type BackplaneSession } from '../contracts/backplane';
+import type { BackplaneSession } from '../contracts/backplane';
 import type { Consistency } from '../contracts/store';
 import { GlobalSettings } from '../declaration/global-settings';
 import { Reporter, reasonOf } from '../reporter';
+import { Backplanes } from './backplanes';
 import { isEmpty, type Invalidation } from './invalidation';
 import { escapeName } from './key-layout';
 import { readMessage, writeMessage } from './message';
@@ -23,11 +24,12 @@ const HEARTBEATS_PER_LEASE = 3;
 /** The roll shows a lease as this much longer than its holder counts it, for clocks that run at different rates. */
 const LEASE_MARGIN = 1.1;
 
-@Component({ inject: [optional(Backplane), Regions, GlobalSettings, Clock, Reporter] })
+@Component({ inject: [Backplanes, Regions, GlobalSettings, Clock, Reporter] })
 export class Peers {
   readonly maxStaleness: number;
-  /** Until the backplane is in use there are no others, and memory is always right. */
-  readonly leases: Record<Consistency, { until: number }> = {
+  /** Until the backplane is in use, memory is always right; but not that which copies from a `shared` layer. */
+  readonly leases: Record<Consistency | 'shared', { until: number }> = {
+    shared: { until: -Infinity },
     bounded: { until: Infinity },
     strict: { until: Infinity },
   };
@@ -43,7 +45,7 @@ export class Peers {
   private cancelTimer: (() => void) | undefined;
 
   constructor(
-    private readonly backplane: Backplane | undefined,
+    private readonly backplanes: Backplanes,
     private readonly regions: Regions,
     private readonly settings: GlobalSettings,
     private readonly clock: Clock,
@@ -55,18 +57,24 @@ export class Peers {
   async join(region: Region): Promise<void> {
     const isFirstStrict = region.consistency === 'strict' && !this.needsRoll;
     this.needsRoll ||= isFirstStrict;
-    if (!this.isLinked && this.backplane?.isActive) {
+    const backplane = this.isLinked ? undefined : this.backplanes.active();
+    if (backplane) {
       this.isLinked = true;
       if (this.objection) throw new CacheweaveError(this.objection);
       this.onGap();
       const listener = { onMessage: (text: string) => this.onMessage(text), onGap: () => this.onGap() };
-      this.session = await this.backplane.open(escapeName(this.settings.namespace), this.id, listener);
+      this.session = await backplane.open(escapeName(this.settings.namespace), this.id, listener);
       await this.beat();
     } else if (this.isLinked && isFirstStrict) {
       await this.heartbeat;
       await this.beat();
     }
     this.regions.open.add(region);
+  }
+
+  /** For a cache that is not enabled. */
+  pass(region: Region): void {
+    this.regions.disabled.add(region.path);
   }
 
   leave(region: Region): void {
@@ -99,7 +107,10 @@ export class Peers {
     const made = [...changes].filter(([, change]) => !isEmpty(change));
     for (const [region, change] of made) this.regions.deliver(region.name, change, region);
     if (!this.isLinked || made.length === 0) return true;
-    const message = { from: this.id, caches: made.map(([{ name }, change]) => ({ name, ...change })) };
+    const message = {
+      from: this.id,
+      caches: made.map(([{ name, hostStore }, change]) => ({ name, host: hostStore?.identity, ...change })),
+    };
     const call = ++this.lastCall;
     try {
       if (!this.session) throw new Error('the application has stopped');
@@ -133,7 +144,10 @@ export class Peers {
     }
     const { from, caches, call, answers } = message;
     if (from === this.id) return;
-    for (const change of caches) this.regions.deliver(change.name, change);
+    for (const change of caches) {
+      this.regions.compareHosts(change.name, change.host);
+      this.regions.deliver(change.name, change);
+    }
     if (answers !== undefined) this.calls.get(answers)?.answer(from);
     if (call === undefined || !this.needsRoll) return;
     // An answer that is lost makes the writer wait for this process's lease instead.
@@ -143,7 +157,7 @@ export class Peers {
   }
 
   private onGap(): void {
-    this.leases.bounded.until = this.leases.strict.until = -Infinity;
+    for (const lease of Object.values(this.leases)) lease.until = -Infinity;
     this.isHealthy = false;
     this.regions.forgetAll();
     this.beatAfter(0);
@@ -168,7 +182,7 @@ export class Peers {
       await session?.sync(needsRoll ? this.leaseTime : 0);
       this.isHealthy = session !== undefined;
       if (!session) return;
-      this.leases.bounded.until = until;
+      this.leases.bounded.until = this.leases.shared.until = until;
       if (needsRoll) this.leases.strict.until = until;
     } catch (error) {
       this.isHealthy = false;

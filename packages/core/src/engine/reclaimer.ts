@@ -72,7 +72,7 @@ export class Reclaimer {
   }
 
   private async *pages(prefix: string): AsyncIterable<readonly string[]> {
-    for await (const keys of this.records.store.scan(prefix)) {
+    for await (const keys of this.records.store.scan?.(prefix) ?? []) {
       for (let from = 0; from < keys.length; from += PAGE) yield keys.slice(from, from + PAGE);
     }
   }

@@ -15,6 +15,7 @@ import { Flights } from './flights';
 import { waitForLast } from './farewell';
 import type { Invalidation } from './invalidation';
 import type { Peers } from './peers';
+import type { SharedLayer } from './shared-layer';
 import { NO_TAGS, isMutable, isNothing, type Address, type Layer, type Version } from './slot';
 import type { CacheStats } from './stats';
 import { WriteLog } from './write-log';
@@ -65,7 +66,7 @@ export class Region {
   readonly peers: Peers;
   readonly backlog: Backlog;
   /** Until when this process knows that it has heard of every write. */
-  readonly lease: { readonly until: number };
+  lease: { readonly until: number };
   /** Whether its entries have tags: those of the `tags` option, or their tenant's. */
   readonly hasTags: boolean;
   readonly hasOwnTags: boolean;
@@ -111,6 +112,13 @@ export class Region {
     return this.consistency === 'strict' && this.peers.isLinked;
   }
 
+  /** The layer that only the processes of this host share. */
+  get hostStore(): SharedLayer | undefined {
+    return this.layers.find(
+      (layer): layer is SharedLayer => layer.kind === 'shared' && layer.identity !== undefined,
+    );
+  }
+
   get isShared(): boolean {
     return this.layers.some(({ kind }) => kind === 'shared');
   }
@@ -120,8 +128,14 @@ export class Region {
     return this.isOpen || this.source?.latest !== undefined;
   }
 
+  /** For a cache that has a shared layer, or copies from one: other processes write to that, even where no backplane tells of it. */
+  expectOthers(): void {
+    if (this.consistency === 'bounded') this.lease = this.peers.leases.shared;
+  }
+
   async open(): Promise<void> {
-    if (this.layers.length === 0) return;
+    if (this.layers.length === 0) return this.peers.pass(this);
+    if (this.isShared) this.expectOthers();
     await this.peers.join(this);
     this.isOpen = true;
   }
@@ -211,6 +225,11 @@ export class Region {
 
   warn(code: string, message: string): void {
     this.parts.reporter.warn(code, this.path, message);
+  }
+
+  refuseValue(reason: string): void {
+    this.counts.unstorable++;
+    this.warn('VALUE_NOT_STORABLE', `A value was returned but not cached: ${reason}`);
   }
 
   /** The decoder's own message is left out: it quotes the entry. */

@@ -14,12 +14,21 @@ import type { Region } from './region';
 })
 export class Regions {
   readonly open = new Set<Region>();
+  /** The paths of the caches that are not enabled. */
+  readonly disabled = new Set<string>();
   /** The application is `running` once it has created all that it starts with. */
   phase: 'starting' | 'running' | 'stopping' = 'starting';
 
   /** While a cache is refreshed, two regions have its name. */
   deliver(name: string, change: Invalidation, except?: Region): void {
     for (const region of this.open) if (region.name === name && region !== except) region.forget(change);
+  }
+
+  /** A write that has not gone through a layer of this host has left that with the old value. */
+  compareHosts(name: string, theirs: string | undefined): void {
+    for (const region of this.open) {
+      if (region.name === name && region.hostStore?.identity !== theirs) region.hostStore?.abandon();
+    }
   }
 
   forgetAll(): void {

@@ -3,7 +3,7 @@ import type { SharedStore, StoreChange } from '../contracts/shared-store';
 import type { WriteQueue } from '../contracts/write-queue';
 import { reasonOf } from '../reporter';
 import { LONGEST_LIFE, type Expiry } from './expiry';
-import { isWide, type Invalidation, type InvalidationSet } from './invalidation';
+import { isWide, InvalidationSet, type Invalidation } from './invalidation';
 import { queuePrefix, type KeyLayout } from './key-layout';
 import { ReadBatcher, type Share, type Sightings } from './read-batcher';
 import { Reclaimer } from './reclaimer';
@@ -26,6 +26,7 @@ export class SharedLayer {
   readonly kind = 'shared';
   readonly name: string;
   readonly expiry: Expiry;
+  readonly identity: string | undefined;
   /** Invalidations that have not reached the store yet. What it holds for their keys may be stale. */
   readonly debts = new Set<InvalidationSet>();
   readonly counts = { hits: 0, misses: 0, errors: 0 };
@@ -36,6 +37,7 @@ export class SharedLayer {
   private readonly reclaimer: Reclaimer;
   private readonly batcher = new ReadBatcher((ids, withExpiry) => this.readNow(ids, withExpiry));
   private hasImmortals: boolean;
+  private isAbandoned = false;
 
   constructor(
     store: SharedStore,
@@ -43,6 +45,7 @@ export class SharedLayer {
     private readonly region: Region,
   ) {
     ({ name: this.name, expiry: this.expiry } = settings);
+    this.identity = store.identity;
     this.records = new Records(store, settings, region);
     this.reader = new SharedReader(this.records);
     this.writer = new SharedWriter(this.records);
@@ -146,6 +149,16 @@ export class SharedLayer {
   async hold(change: Invalidation, { holder, ttl }: { holder: string; ttl: number }): Promise<boolean> {
     const holders = await this.attempt(this.records.apply(this.writer.holds(change, holder, ttl)));
     return holders !== undefined && [...holders.values()].every((each) => each === holder);
+  }
+
+  /** Empties it, and stops reading it: other processes write to the cache past it. */
+  abandon(): void {
+    if (this.isAbandoned) return;
+    this.isAbandoned = true;
+    this.debts.add(new InvalidationSet().add({ all: true }));
+    void this.invalidate({ all: true });
+    const message = `Another process writes to this cache but does not share its ${this.name} layer, which is not used from now on. Give all processes the same one, or remove it.`;
+    this.region.warn('STORE_NOT_SHARED', message);
   }
 
   /** Nothing if the store keeps no queues. */

@@ -65,6 +65,12 @@ export class SharedWriter {
         guards,
         body: draft.form.bytes,
       });
+      if (record.length > (records.store.maxRecordSize ?? Infinity)) {
+        region.refuseValue(
+          `it takes ${record.length} bytes, which is more than the ${settings.name} layer holds.`,
+        );
+        return undefined;
+      }
       if (guards?.slides === 'toDeadline')
         changes.push(records.ensure(keys.deadline(stamp), ttlUntil(draft.form.deadline)));
       changes.push({
@@ -115,6 +121,7 @@ export class SharedWriter {
 
   private async removeMatching(patterns: readonly string[]): Promise<void> {
     const { keys, store } = this.records;
+    if (!store.scan) throw new Error('The store cannot be scanned');
     const matchers = patterns.map(idMatcher);
     for await (const page of store.scan(keys.prefix)) {
       const matching = page.filter((key) => {

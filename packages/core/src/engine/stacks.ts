@@ -29,6 +29,11 @@ export function copiesAbove(
     ]);
 }
 
+/** Whatever is above a cache has fewer above itself. */
+export function topFirst(regions: readonly Region[]): Region[] {
+  return regions.toSorted((a, b) => (uppers.get(a)?.size ?? 0) - (uppers.get(b)?.size ?? 0));
+}
+
 /** Starts a direct write, which also invalidates the copies above. */
 export function directWrite(
   regions: readonly Region[],

@@ -18,6 +18,8 @@ export class Write {
   private readonly top: Region;
   private began: Moment;
   rows: Row[] = [];
+  /** Every shared layer has taken it, and so has the backplane, with nothing left to retry. */
+  hasLanded = false;
   /** A layer that has the change already. */
   spared: Layer | undefined;
   private readonly invalidations = new Map<Region, Invalidation>();
@@ -164,6 +166,7 @@ export class Write {
     const wasFenced = this.fence !== undefined && (await this.fence.lower());
     const isAnnounced = await peers.announce(changes, isStrict && !wasFenced);
     if (!isAnnounced && hasLanded) backlog.add(changes, this.spared);
+    this.hasLanded = hasLanded && isAnnounced;
     this.finish?.();
     return !isStrict || wasFenced || (hasLanded && isAnnounced);
   }

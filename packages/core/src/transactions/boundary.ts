@@ -1,7 +1,7 @@
 import { defineAspect, type OnMethod } from '@cacheweave/container';
 import { Run } from '../context/current-call';
 import { currentLevel, started, within } from '../context/scope';
-import { Transaction } from './transaction';
+import { Transaction, type Level } from './transaction';
 
 /**
  * Goes around a database transaction: `work` must resolve after its commit, and reject after its rollback. Inside,
@@ -25,6 +25,17 @@ export async function withCacheTransaction<T>(work: () => T | PromiseLike<T>): P
   } finally {
     await transaction.release(!outer);
   }
+}
+
+/** Runs `work` so that its puts become invalidations, which are right in any order, and says whether they have all landed. */
+export async function invalidatingOnly(work: () => unknown): Promise<boolean> {
+  const transaction = await withCacheTransaction(async () => {
+    const { transaction } = currentLevel() as Level;
+    await work();
+    transaction.doubt(0);
+    return transaction;
+  });
+  return transaction.hasLanded;
 }
 
 const aspect = defineAspect({

@@ -5,9 +5,11 @@
  */
 import { CacheweaveError } from '@cacheweave/config';
 import { discard } from '../engine/drafting';
+import { InvalidationSet, type Invalidation } from '../engine/invalidation';
 import type { Region } from '../engine/region';
 import type { Body } from '../engine/shared-writer';
 import { topOf, type Draft, type Row, type Slot } from '../engine/slot';
+import { topFirst } from '../engine/stacks';
 import type { Write } from '../engine/write';
 import { WriteLog, takeMark } from '../engine/write-log';
 import { handOut, type Kept } from '../values/isolation';
@@ -38,6 +40,8 @@ interface View {
 
 export class Transaction {
   isOpen = true;
+  /** It has ended, and so have all its writes, with nothing left to retry. */
+  hasLanded = false;
   private readonly mark = takeMark();
   private readonly parts: Part[] = [];
   /** By the caches' names, which outlast a refresh. */
@@ -105,6 +109,18 @@ export class Transaction {
     return true;
   }
 
+  /** What its writes so far make untrue, in each cache, with those that are stacked above others first. */
+  changes(): Map<Region, Invalidation> {
+    const sets = new Map<Region, InvalidationSet>();
+    for (const { write } of this.parts) {
+      for (const [region, change] of write.changes())
+        sets.set(region, (sets.get(region) ?? new InvalidationSet()).add(change));
+    }
+    return new Map(
+      topFirst([...sets.keys()]).map((region) => [region, sets.get(region)?.toInvalidation() ?? {}]),
+    );
+  }
+
   /** Keeps it open until `release` is called. */
   hold(): void {
     this.holds++;
@@ -122,7 +138,8 @@ export class Transaction {
   private async end(): Promise<void> {
     this.isOpen = false;
     if (this.isOverdue) this.doubt(0);
-    const done = this.parts.splice(0).filter(({ state }) => state === 'done');
+    const all = this.parts.splice(0);
+    const done = all.filter(({ state }) => state === 'done');
     for (const { write, mark } of done) {
       // A put that a later one has replaced must not invalidate the key under it.
       write.rows = write.rows.filter((row) =>
@@ -132,6 +149,7 @@ export class Transaction {
     }
     this.views.clear();
     await inTurns(done, ({ write }) => write.commit());
+    this.hasLanded = all.every(({ write }) => write.hasLanded);
   }
 
   private record(write: Write): void {

@@ -1,4 +1,4 @@
-import { STAMP_LENGTH, type Roll, type StoreChange, type StoredRecord } from '@cacheweave/core';
+import { resolveChange, type Roll, type StoreChange, type StoredRecord } from '@cacheweave/core';
 import { Queue } from './queue';
 import type { Timeline } from './timeline';
 
@@ -22,26 +22,10 @@ export class Server {
 
   apply(change: StoreChange): string | undefined {
     if (change.op === 'hold' || change.op === 'held') return this.hold(change);
-    const { key } = change;
-    const found = this.read(key);
-    const stampAt = () => this.read(key)?.bytes.toString('latin1', 0, STAMP_LENGTH);
-    const set = (bytes: Buffer, ttl: number) =>
-      this.records.set(key, { bytes, until: this.timeline.now + ttl });
-    if (change.op === 'increment') {
-      const [, head, count] = /^([^]*\n)(.*)$/.exec(found?.bytes.toString('latin1') ?? '') ?? [];
-      const sum = Number(count) + change.by;
-      if (stampAt() !== change.stamp || !Number.isSafeInteger(sum)) return undefined;
-      this.records.get(key)!.bytes = Buffer.from(`${head}${sum}`, 'latin1');
-      return String(sum);
-    }
-    if (change.op === 'add') {
-      if (!found) set(change.record, change.ttl);
-      else if (change.extend && found.ttl < change.ttl) set(found.bytes, change.ttl);
-    } else if (found && (change.stamp ?? stampAt()) === stampAt()) {
-      if (change.op === 'delete') this.records.delete(key);
-      else set(change.op === 'replace' ? change.record : found.bytes, change.ttl);
-    }
-    return stampAt();
+    const { next, answer } = resolveChange(change, this.read(change.key));
+    if (next) this.records.set(change.key, { bytes: next.bytes, until: this.timeline.now + next.ttl });
+    if (next === null) this.records.delete(change.key);
+    return answer;
   }
 
   queue(prefix: string): Queue {

@@ -8,7 +8,7 @@ const MAX_REPRIEVES = 3;
  * Calls `expire` after `timeout`, or `first` if some of that has passed, and returns how to cancel that. A stall of this process is not the server's
  * fault: the time is granted again, and sockets are read once more before the verdict.
  */
-export function startDeadline(timeout: number, expire: () => void, first = timeout): () => void {
+function startDeadline(timeout: number, expire: () => void, first = timeout): () => void {
   let timer: NodeJS.Timeout;
   let isCancelled = false;
   const wait = (delay: number, reprieves: number) => {
@@ -26,18 +26,24 @@ export function startDeadline(timeout: number, expire: () => void, first = timeo
   };
 }
 
-export function withDeadline<T>(answer: Promise<T>, timeout: number, onExpiry?: () => void): Promise<T> {
+/** Rejects if `server` has not given its `answer` in time. A stall of this process does not count against it. */
+export function withDeadline<T>(
+  server: string,
+  answer: Promise<T>,
+  timeout: number,
+  onExpiry?: () => void,
+): Promise<T> {
   return new Promise((resolve, reject) => {
     const cancel = startDeadline(timeout, () => {
       onExpiry?.();
-      reject(timeoutError(timeout));
+      reject(timeoutError(server, timeout));
     });
     void answer.then(resolve, reject).then(cancel);
   });
 }
 
-function timeoutError(timeout: number): Error {
-  return new Error(`Redis did not answer within ${timeout} ms`);
+function timeoutError(server: string, timeout: number): Error {
+  return new Error(`${server} did not answer within ${timeout} ms`);
 }
 
 interface Pending {
@@ -54,13 +60,16 @@ export class Deadlines {
   private cancel: (() => void) | undefined;
   private isClosed = false;
 
-  constructor(private readonly timeout: number) {}
+  constructor(
+    private readonly server: string,
+    private readonly timeout: number,
+  ) {}
 
   watch<T>(answer: Promise<T>, onExpiry: () => void): Promise<T> {
     return new Promise((resolve, reject) => {
       const expire = () => {
         onExpiry();
-        reject(timeoutError(this.timeout));
+        reject(timeoutError(this.server, this.timeout));
       };
       const pending: Pending = { due: performance.now() + this.timeout, expire, next: undefined };
       if (this.first && this.last) this.last.next = pending;

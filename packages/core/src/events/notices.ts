@@ -1,0 +1,130 @@
+/*
+ * An invalidation as JSON, for an outbox. This is a stored format, described in docs/storage.md. The application
+ * writes ids; SQL, which cannot make those, writes keys and tags.
+ */
+import { CacheweaveError } from '@cacheweave/config';
+import { Component } from '@cacheweave/container';
+import { z } from 'zod';
+import { currentLevel } from '../context/scope';
+import { isEmpty, union, type Invalidation } from '../engine/invalidation';
+import { CHANGE } from '../engine/message';
+import type { Region } from '../engine/region';
+import { Regions } from '../engine/regions';
+import { copiesAbove, topFirst } from '../engine/stacks';
+import { Write } from '../engine/write';
+import { TenantResolver } from '../tenants/resolver';
+
+const NOTICE = z.strictObject({
+  v: z.literal(1),
+  caches: z.array(
+    z.union([
+      z.strictObject({ cache: z.string(), made: CHANGE }),
+      z.strictObject({
+        cache: z.string(),
+        tenant: z.string().optional(),
+        keys: z.array(z.unknown()).optional(),
+        tags: z.array(z.string()).optional(),
+        all: z.boolean().optional(),
+      }),
+    ]),
+  ),
+});
+
+type Item = z.output<typeof NOTICE>['caches'][number];
+
+/** For the authors of outboxes: turns a transaction's writes into JSON, and applies that on any node. */
+@Component({ inject: [Regions, TenantResolver] })
+export class Notices {
+  readonly #regions: Regions;
+  readonly #tenants: TenantResolver;
+
+  /** @internal */
+  constructor(regions: Regions, tenants: TenantResolver) {
+    this.#regions = regions;
+    this.#tenants = tenants;
+  }
+
+  /** What the current cache transaction has written so far; nothing if that is nothing. Throws outside one. */
+  pending(): object | undefined {
+    const transaction = currentLevel()?.transaction;
+    if (!transaction) {
+      const message = 'There is no cache transaction whose writes could be recorded.';
+      throw new CacheweaveError({
+        code: 'ARGUMENT_INVALID',
+        message,
+        fix: 'put withCacheTransaction around the database transaction.',
+      });
+    }
+    const changes = [...transaction.changes()].filter(
+      ([{ layers }, change]) => layers.length > 0 && !isEmpty(change),
+    );
+    return changes.length > 0
+      ? { v: 1, caches: changes.map(([{ path }, made]) => ({ cache: path, made })) }
+      : undefined;
+  }
+
+  /**
+   * Says whether it has landed; if not, apply it again later. It throws `NOTICE_INVALID` for what no node can apply,
+   * and `CACHE_UNKNOWN`, after applying the rest, if it names a cache that this application has not created.
+   */
+  async apply(notice: unknown): Promise<boolean> {
+    const items =
+      NOTICE.safeParse(notice).data?.caches ??
+      invalid('it is not of version 1, or has a field that is unknown or of the wrong type');
+    const changes = new Map<Region, Invalidation>();
+    const unknown = new Set<string>();
+    for (const item of items) {
+      const region = [...this.#regions.open].findLast(({ path }) => path === item.cache);
+      if (!region && !this.#regions.disabled.has(item.cache)) unknown.add(item.cache);
+      for (const [each, change] of region ? this.#changesOf(region, item) : [])
+        changes.set(each, union(changes.get(each) ?? {}, change));
+    }
+    const write = changes.size > 0 ? new Write(topFirst([...changes.keys()])) : undefined;
+    for (const [region, change] of changes) write?.invalidate(region, change);
+    // A strict write that is refused has not landed.
+    await write?.apply().catch(() => undefined);
+    if (write?.hasLanded === false || unknown.size === 0) return write?.hasLanded ?? true;
+    const message = `An invalidation names ${JSON.stringify([...unknown][0]?.slice(0, 200))}, and this application has no such cache.`;
+    throw new CacheweaveError({
+      code: 'CACHE_UNKNOWN',
+      message,
+      fix: "write the path that the cache's @Cache has, and list the cache in the application.",
+    });
+  }
+
+  #changesOf(region: Region, item: Item): (readonly [Region, Invalidation])[] {
+    if ('made' in item) return [[region, item.made]];
+    const { tenant, keys = [], tags = [], all } = item;
+    if (all && tenant === undefined)
+      return [...copiesAbove([region], undefined, () => ({ all })), [region, { all }]];
+    const resolve = (): (readonly [Region, Invalidation])[] => {
+      const named = union(
+        { ids: keys.map((key) => region.idOf(key)) },
+        tags.length > 0 ? region.byTags(tags) : {},
+      );
+      return [
+        ...copiesAbove([region], all || tags.length > 0 ? undefined : keys),
+        [region, all ? region.everything() : named],
+      ];
+    };
+    try {
+      return tenant === undefined ? resolve() : this.#tenants.run(tenant, resolve);
+    } catch (error) {
+      return invalid(
+        error instanceof CacheweaveError
+          ? (error.problems[0]?.message.replace(/\.$/, '') ?? '')
+          : "the cache's keyMapper threw",
+      );
+    }
+  }
+}
+
+function invalid(reason: string): never {
+  const fix =
+    'write { "v": 1, "caches": [{ "cache": "<its path>", "keys": [...] }] }, with tags, all or tenant as needed.';
+  throw new CacheweaveError({
+    code: 'NOTICE_INVALID',
+    message: `An invalidation cannot be applied: ${reason}.`,
+    fix,
+  });
+}
