@@ -26,6 +26,18 @@ import { copiesAbove, directWrite } from '../engine/stacks';
 const ATTEMPTS = 50;
 const PAUSE_WHILE_HELD = 20;
 
+export function requireCounters(
+  { path, source, ageing, hasVersions, layers }: Region,
+  hasLoader: boolean,
+): void {
+  const isEncrypted = layers.some((layer) => layer.kind === 'shared' && layer.seal.encrypts);
+  if (!(hasLoader || source || ageing || hasVersions || isEncrypted)) return;
+  const message = `${path} cannot hold counters, because its values ${isEncrypted ? 'are encrypted' : 'come from a source'}.`;
+  const fix =
+    'give them a cache without loader, writer, version, refreshAfterWrite, staleIfError and encryption.';
+  throw new CacheweaveError({ code: 'INVALID_DECLARATION', message, fix });
+}
+
 export class Counter {
   constructor(
     private readonly region: Region,

@@ -97,10 +97,11 @@ export class Assembly {
 
   private regionOf({ globals, clock, reporter, peers, backlog, codec, resolver }: Parts): Region {
     const { path, options } = this;
-    const { keyPrefix, loadTimeout, consistency, ageing, tenantLifetimes } = this.settings;
+    const { keyPrefix, loadTimeout, consistency, ageing, tenantLifetimes, keyHashSecret } = this.settings;
     return new Region({
       ...options,
       ...{ path, name: keyPrefix, loadTimeout, consistency, ageing, clock, reporter, peers, backlog },
+      keyHashSecret,
       ttlMultiplier: globals.ttlMultiplier,
       tenancy: resolver && new Tenancy(resolver, path, tenantLifetimes),
       keepsKeys: Boolean(options.weigher ?? options.onRemoval),

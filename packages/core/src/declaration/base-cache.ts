@@ -1,7 +1,7 @@
 import { CacheweaveError } from '@cacheweave/config';
 import { isSteered } from '../context/scope';
 import type { StoreTag } from '../contracts/store';
-import { Counter } from '../counters/counter';
+import { Counter, requireCounters } from '../counters/counter';
 import type { Invalidation } from '../engine/invalidation';
 import { MISS } from '../engine/local-layer';
 import type { Region } from '../engine/region';
@@ -53,7 +53,7 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
     const address = region.address(key);
     const value = hitOf(region, address);
     if (value !== MISS) return value as V;
-    const isUnchanged = region.isVolatile([key]) ? () => region.idOf(key) === address.id : undefined;
+    const isUnchanged = region.isVolatile([key]) ? () => region.naming.idOf(key) === address.id : undefined;
     return (await reader.read([address], () => load(key), isUnchanged)) as V;
   }
 
@@ -78,11 +78,7 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
   /** Adds to a whole number atomically, and gives the sum. A key starts at zero, and its expiry counts from then. */
   async increment(this: BaseCache<K, number, boolean>, key: K, by = 1): Promise<number> {
     const { region, loader } = engineOf(this);
-    if (loader || region.source || region.ageing || region.hasVersions) {
-      const message = `${region.path} cannot hold counters, because its values come from a source.`;
-      const fix = 'give them a cache without loader, writer, version, refreshAfterWrite and staleIfError.';
-      throw new CacheweaveError({ code: 'INVALID_DECLARATION', message, fix });
-    }
+    requireCounters(region, loader !== undefined);
     return new Counter(region, region.address(key), by).add();
   }
 
@@ -97,22 +93,22 @@ export abstract class BaseCache<K, V, Sync extends boolean = false> {
 
   async invalidateKeys(keys: Iterable<K>): Promise<void> {
     const given = batchOf(keys, `keys for ${engineOf(this).region.path}`);
-    await invalidate(this, (region) => ({ ids: given.map((key) => region.idOf(key)) }), given);
+    await invalidate(this, (region) => ({ ids: given.map((key) => region.naming.idOf(key)) }), given);
   }
 
   /** Invalidates every entry that has one of these tags, in a time that does not depend on how many there are. */
   invalidateTags(tags: Iterable<string>): Promise<void> {
-    return invalidate(this, (region) => region.byTags(tags));
+    return invalidate(this, (region) => region.naming.byTags(tags));
   }
 
   /** Invalidates the keys that match a pattern, in which `*` is any text and `\` escapes. It scans the shared layers. */
   invalidateMatching(pattern: string): Promise<void> {
-    return invalidate(this, (region) => region.byPattern(pattern));
+    return invalidate(this, (region) => region.naming.byPattern(pattern));
   }
 
   /** Invalidates every entry; in a cache that is `tenantScoped`, those of the current tenant. */
   invalidateAll(): Promise<void> {
-    return invalidate(this, (region) => region.everything());
+    return invalidate(this, (region) => region.naming.everything());
   }
 
   /** Invalidates every entry of every tenant. */

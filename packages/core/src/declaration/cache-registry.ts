@@ -4,7 +4,7 @@ import type { Region } from '../engine/region';
 import { Regions } from '../engine/regions';
 import { directWrite } from '../engine/stacks';
 import { batchOf } from '../keys/batch';
-import { prefixFor, tenantTagOf } from '../keys/tenant-ids';
+import { checkTenant } from '../keys/tenant-ids';
 import { applyDirect } from '../transactions/conduct';
 
 /** All the caches that the application has created, for what concerns more than one. */
@@ -27,13 +27,13 @@ export class CacheRegistry {
   /** Invalidates these tags in every cache that has tags, as one write. */
   async invalidateTags(tags: Iterable<string>): Promise<void> {
     const given = batchOf(tags, 'tags');
-    await this.#invalidate((region) => (region.hasOwnTags ? region.byTags(given) : undefined));
+    await this.#invalidate((region) => (region.hasOwnTags ? region.naming.byTags(given) : undefined));
   }
 
   /** Invalidates one tenant's entries in every cache, in a time that does not depend on how many there are. */
   async invalidateTenant(tenant: string): Promise<void> {
-    const tags = [tenantTagOf(prefixFor(tenant))];
-    await this.#invalidate(({ tenancy }) => tenancy && { tags });
+    checkTenant(tenant);
+    await this.#invalidate(({ tenancy, naming }) => tenancy && naming.byTenant(tenant));
   }
 
   async #invalidate(what: (region: Region) => Invalidation | undefined): Promise<void> {

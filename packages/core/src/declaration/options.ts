@@ -1,8 +1,10 @@
 import { nearest, type Duration, type Problem } from '@cacheweave/config';
 import type { Class, Token } from '@cacheweave/container';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { RemovalCause } from '../contracts/local-store';
 import type { CacheLoader, CacheWriter } from '../sources/source';
 import type { Codec } from '../values/codec';
+import { isSchema } from '../values/validation';
 
 /** What belongs to a cache's data, whichever method reads it. No function here is called for `null` or `undefined`. */
 export interface CacheOptions<K, V> {
@@ -10,6 +12,8 @@ export interface CacheOptions<K, V> {
   readonly type?: Class | readonly Class[];
   /** Replaces the application's codec: an object, or the class of a component. */
   readonly codec?: Codec<V> | Class<Codec<V>>;
+  /** Any Standard Schema, such as zod's or valibot's. An entry of a shared layer that does not fit it is a miss. */
+  readonly schema?: StandardSchemaV1;
   /** Reduces a key to what identifies it, as for keys that are class instances. */
   readonly keyMapper?: (key: K) => unknown;
   /** Of two puts, the higher version stays. A key's version must never go down, even if it is deleted and made again. */
@@ -50,6 +54,7 @@ export const CACHE_OPTIONS: OptionRules = {
   type: (value) => [value].flat().every(isFunction),
   codec: (value) =>
     isFunction(value) || ['encode', 'decode'].every((name) => isFunction(Reflect.get(Object(value), name))),
+  schema: isSchema,
   keyMapper: isFunction,
   version: isFunction,
   tags: isFunction,
@@ -65,7 +70,7 @@ export const CACHE_OPTIONS: OptionRules = {
 export function checkOptions(options: object, rules: OptionRules, where: string): Problem[] {
   return Object.entries(options).flatMap(([name, value]: [string, unknown]) => {
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
-    const mayBeAbsent = !['type', 'codec', 'loader', 'writer'].includes(name);
+    const mayBeAbsent = !['type', 'codec', 'schema', 'loader', 'writer'].includes(name);
     if (rule && (rule(value) || (value === undefined && mayBeAbsent))) return [];
     const meant = nearest(name, Object.keys(rules));
     const [message, fix] = rule

@@ -2,11 +2,23 @@ import { duration, size } from '@cacheweave/config';
 import { z } from 'zod';
 import type { StoreTag } from '../contracts/store';
 import type { Expiry } from '../engine/expiry';
+import type { SealSettings } from '../protection/seal';
+import { secret } from '../protection/secrets';
 import { name } from './global-settings';
 
 /** So that a profile can turn off what the base file turned on. YAML 1.1 reads `off` as `false`. */
 function isOff(input: unknown): boolean {
   return input === 'off' || input === false || input === null;
+}
+
+function orOff<T, Off>(schema: z.ZodType<T>, off: Off): z.ZodType<T | Off> {
+  return z.union([
+    schema,
+    z
+      .unknown()
+      .refine(isOff)
+      .transform(() => off),
+  ]);
 }
 
 /** A duration that is not `never`. With `off`, it may be turned off, and then gives that. */
@@ -36,20 +48,32 @@ const jitter = z.unknown().transform((input, context): Expiry['jitter'] => {
 const EXPIRY = {
   expireAfterWrite: duration,
   expireAfterAccess: duration,
-  expireMissingAfter: z.union([
-    duration,
-    z
-      .unknown()
-      .refine(isOff)
-      .transform(() => 0),
-  ]),
+  expireMissingAfter: orOff(duration, 0),
   jitter,
 };
 
+const SHORT_NAME = /^[\w.-]{1,64}$/;
+
+const encryption = z
+  .strictObject({ activeKey: z.string().optional(), keys: z.record(z.string(), secret) })
+  .transform(({ activeKey, keys }, context): NonNullable<SealSettings['encryption']> => {
+    const ids = Object.keys(keys);
+    const active = activeKey ?? (ids.length === 1 ? ids[0] : undefined) ?? '';
+    const refuse = (message: string, fix: string) =>
+      context.addIssue({ code: 'custom', path: ['keys'], message, params: { fix } });
+    if (!ids.every((id) => SHORT_NAME.test(id)))
+      refuse('has an id that cannot be stored', 'use up to 64 letters, digits, dots and hyphens.');
+    else if (!ids.includes(active))
+      refuse('has no key that activeKey names', 'set activeKey to the id of the key that encrypts.');
+    return { activeKey: active, keys: new Map(Object.entries(keys)) };
+  });
+
 const STORAGE = {
   keyPrefix: name,
-  schemaVersion: z.string().regex(/^[\w.-]{1,64}$/, 'up to 64 letters, digits, dots and hyphens'),
+  schemaVersion: z.string().regex(SHORT_NAME, 'up to 64 letters, digits, dots and hyphens'),
   maxValueSize: size,
+  compressAbove: orOff(size, Infinity),
+  encryption: orOff(encryption, null),
 };
 
 const SCHEDULE = {
@@ -69,6 +93,10 @@ const CACHE = {
   staleIfError: atLeast(1, 0),
   softTimeout: atLeast(1, Infinity),
   pauseAfterError: atLeast(1),
+  keyHashSecret: z
+    .unknown()
+    .transform((given) => (isOff(given) ? undefined : given))
+    .pipe(secret.optional()),
   tenants: z.record(z.string(), z.strictObject({ expireAfterWrite: duration })),
   writeBehind: z
     .strictObject({

@@ -1,5 +1,6 @@
 import { nearest } from '@cacheweave/config';
 import type { Class, PlanContext } from '@cacheweave/container';
+import type { KeyObject } from 'node:crypto';
 import { StoreFactory, type Consistency, type StoreTag } from '../contracts/store';
 import type { SharedSettings } from '../engine/records';
 import { readGlobals } from './global-settings';
@@ -19,6 +20,7 @@ export interface CacheSettings extends PatternSettings {
   readonly keyPrefix: string;
   readonly loadTimeout: number;
   readonly consistency: Consistency;
+  readonly keyHashSecret: KeyObject | undefined;
   /** None where the cache is not enabled. */
   readonly layers: readonly LayerSettings[];
 }
@@ -62,6 +64,7 @@ export function readSettings(
     keyPrefix = path,
     loadTimeout = 30_000,
     consistency = 'bounded',
+    keyHashSecret,
   } = { ...defaults, ...own };
   const tags = (only ? [only.layer] : layers).flatMap(
     (name) => stores.find(({ layer }) => layer === name) ?? [],
@@ -100,6 +103,7 @@ export function readSettings(
     keyPrefix,
     loadTimeout,
     consistency,
+    keyHashSecret,
     layers: enabled && globals.enabled ? all : [],
     ...readPatterns(declared, all.at(-1)?.expiry.expireAfterWrite ?? Infinity),
   };
@@ -152,6 +156,8 @@ function layerSettings(
     keyPrefix: merged.keyPrefix ?? path,
     schemaVersion: merged.schemaVersion ?? '1',
     maxValueSize: merged.maxValueSize ?? 8 * 1024 * 1024,
+    compressAbove: merged.compressAbove ?? Infinity,
+    encryption: merged.encryption ?? undefined,
     ticketTtl: Math.ceil(Math.min(Math.max(2 * loadTimeout, MINUTE), 60 * MINUTE)),
     storeSettings: Object.fromEntries(
       Object.entries(merged).filter(([key]) => Object.hasOwn(tag.settings, key)),

@@ -9,7 +9,7 @@ import { addressOf, type BoundUse, type Signature } from './use';
 export function weaveReads(next: Method, uses: readonly BoundUse[], signature: Signature): Method {
   const reader = new MethodReader(next, uses, signature);
   const { region, keyOf, options } = uses[0] as BoundUse;
-  const top = region.layers[0];
+  const [top, { naming }] = [region.layers[0], region];
   if (top?.kind !== 'local' || options.condition) {
     return function (...args) {
       return reader.read(this, args, undefined);
@@ -18,12 +18,12 @@ export function weaveReads(next: Method, uses: readonly BoundUse[], signature: S
   return function (...args) {
     let key: unknown, id: string;
     try {
-      id = region.idOf((key = keyOf(this, args)));
+      id = naming.idOf((key = keyOf(this, args)));
     } catch (error) {
       return reader.fail(error);
     }
     const value = reader.returnsPromise === undefined || isSteered() ? MISS : top.hit(id);
-    if (value === MISS) return reader.read(this, args, { key, id, unless: options.unless?.bind(this) });
+    if (value === MISS) return reader.read(this, args, region.address(key, options.unless?.bind(this), id));
     return reader.returnsPromise ? Promise.resolve(value) : value;
   };
 }

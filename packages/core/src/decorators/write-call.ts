@@ -101,8 +101,8 @@ export class WriteCall {
 function invalidationOf(use: BoundUse, self: unknown, args: unknown[]): Invalidation {
   const { region } = use;
   const { invalidateAll, keys, tags } = use.options;
-  if (invalidateAll) return region.everything();
-  if (tags) return region.byTags(typeof tags === 'function' ? tags.apply(self, args) : tags);
+  if (invalidateAll) return region.naming.everything();
+  if (tags) return region.naming.byTags(typeof tags === 'function' ? tags.apply(self, args) : tags);
   const chosen = keys ? batchOf(keys.apply(self, args), `keys for ${region.path}`) : [use.keyOf(self, args)];
-  return { ids: chosen.map((key) => region.idOf(key)) };
+  return { ids: chosen.map((key) => region.naming.idOf(key)) };
 }

@@ -10,8 +10,18 @@ import { randomBytes } from 'node:crypto';
 import { STAMP_LENGTH } from '../contracts/shared-store';
 
 const FORMAT = '1';
-const KINDS = { marker: 'M', lease: 'L', value: 'V', null: 'N', undefined: 'U', count: 'C' } as const;
-const ENTRY_KINDS = ['value', 'null', 'undefined', 'count'] as const;
+const KINDS = {
+  marker: 'M',
+  lease: 'L',
+  value: 'V',
+  null: 'N',
+  undefined: 'U',
+  count: 'C',
+  sealed: 'S',
+} as const;
+const BY_LETTER = new Map<string, RecordKind>(
+  Object.entries(KINDS).map(([kind, letter]) => [letter, kind as RecordKind]),
+);
 const SERIAL_DIGITS = 4;
 const NEWLINE = 0x0a;
 
@@ -27,6 +37,7 @@ export interface Guards {
 
 export interface Entry {
   readonly stamp: string;
+  readonly kind: RecordKind;
   readonly generation: string;
   readonly schemaVersion: string;
   /** Milliseconds from its load to its end, or `Infinity`. Less the time that it has left, that is its age. */
@@ -44,6 +55,14 @@ export function newStamp(kind: RecordKind): string {
   if (++serial >= 36 ** SERIAL_DIGITS)
     [prefix, serial] = [randomBytes(8).toString('base64url').slice(0, 10), 0];
   return FORMAT + KINDS[kind] + prefix + serial.toString(36).padStart(SERIAL_DIGITS, '0');
+}
+
+export function letterOf(kind: RecordKind): string {
+  return KINDS[kind];
+}
+
+export function kindOfLetter(letter: string): RecordKind | undefined {
+  return BY_LETTER.get(letter);
 }
 
 export function newMarker(): Buffer {
@@ -74,10 +93,13 @@ export function isKind(stamp: string, kind: RecordKind): boolean {
   return stamp.startsWith(FORMAT + KINDS[kind]);
 }
 
-export function writeEntry({ stamp, generation, schemaVersion, life, grace, guards, body }: Entry): Buffer {
+export function headOf({ stamp, generation, schemaVersion, life, grace, guards }: Entry): string {
   const times = grace > 0 ? `+${life}+${grace}` : life < Infinity ? `+${life}` : '';
-  const head = `${stamp}${generation}${schemaVersion}${times}${guards ? ` ${JSON.stringify(guards)}` : ''}\n`;
-  return Buffer.concat([Buffer.from(head), body]);
+  return `${stamp}${generation}${schemaVersion}${times}${guards ? ` ${JSON.stringify(guards)}` : ''}`;
+}
+
+export function writeEntry(entry: Entry): Buffer {
+  return Buffer.concat([Buffer.from(`${headOf(entry)}\n`), entry.body]);
 }
 
 /** Returns nothing for a marker, and throws for what is neither a marker nor an entry of this format. */
@@ -85,16 +107,16 @@ export function readEntry(record: Buffer): Entry | undefined {
   const end = record.indexOf(NEWLINE);
   const head = record.toString('utf8', 0, end < 0 ? STAMP_LENGTH : end);
   const stamp = head.slice(0, STAMP_LENGTH);
-  if (isKind(stamp, 'marker') || isKind(stamp, 'lease')) return undefined;
-  if (end < 0 || !ENTRY_KINDS.some((kind) => isKind(stamp, kind))) {
-    throw new Error('The record is of an unknown format');
-  }
+  const kind = head.startsWith(FORMAT) ? kindOfLetter(head.charAt(1)) : undefined;
+  if (kind === 'marker' || kind === 'lease') return undefined;
+  if (end < 0 || !kind) throw new Error('The record is of an unknown format');
   const space = head.indexOf(' ');
   const terms = space < 0 ? head.length : space;
   const life = plusBefore(head, 2 * STAMP_LENGTH, terms);
   const grace = plusBefore(head, life + 1, terms);
   return {
     stamp,
+    kind,
     generation: head.slice(STAMP_LENGTH, 2 * STAMP_LENGTH),
     schemaVersion: head.slice(2 * STAMP_LENGTH, life),
     life: life < terms ? Number(head.slice(life + 1, grace)) : Infinity,
@@ -111,5 +133,6 @@ function plusBefore(head: string, from: number, end: number): number {
 
 function readGuards(json: string): Guards {
   const { tags = [], slides } = JSON.parse(json) as Guards;
-  return { tags: tags.map(([tag, stamp]) => [String(tag), String(stamp)]), ...(slides && { slides }) };
+  const pairs = tags.map(([tag, stamp]) => [String(tag), String(stamp)] as const);
+  return { ...(pairs.length > 0 && { tags: pairs }), ...(slides && { slides }) };
 }

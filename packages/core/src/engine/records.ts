@@ -1,16 +1,18 @@
 import type { SharedStore, StoreChange } from '../contracts/shared-store';
+import { Seal, type SealSettings } from '../protection/seal';
+import { SealedEntries } from '../protection/sealed-entries';
 import type { Expiry } from './expiry';
 import { KeyLayout } from './key-layout';
 import { newMarker } from './record';
 import type { Region } from './region';
 
-export interface SharedSettings {
+export interface SharedSettings extends SealSettings {
   readonly name: string;
   readonly expiry: Expiry;
   readonly namespace: string;
   readonly keyPrefix: string;
   readonly schemaVersion: string;
-  readonly maxValueSize: number;
+
   /** How long a marker waits for the load or the put that it stands for. */
   readonly ticketTtl: number;
 }
@@ -20,6 +22,7 @@ export type Stamps = ReadonlyMap<string, string | undefined>;
 /** One cache's part of a shared store, with what everything that reads or changes it needs. */
 export class Records {
   readonly keys: KeyLayout;
+  readonly entries: SealedEntries;
 
   constructor(
     readonly store: SharedStore,
@@ -27,6 +30,7 @@ export class Records {
     readonly region: Region,
   ) {
     this.keys = new KeyLayout(settings.namespace, settings.keyPrefix, store.isSharded);
+    this.entries = new SealedEntries(new Seal(settings), region, settings.name);
   }
 
   /** Gives a key a stamp if it has none. `extend` is for markers that many share. */

@@ -1,10 +1,8 @@
-import { CacheweaveError, parseDuration, type Duration } from '@cacheweave/config';
+import { parseDuration, type Duration } from '@cacheweave/config';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Clock } from '../clock';
 import type { Consistency } from '../contracts/store';
-import { tagIds } from '../keys/batch';
-import { idOf } from '../keys/key-id';
-import { checkPattern } from '../keys/pattern';
-import { patternWithin, prefixOf, tenantOf, tenantTagOf } from '../keys/tenant-ids';
+import { Naming, type NamingParts } from '../keys/naming';
 import type { Reporter } from '../reporter';
 import type { Source } from '../sources/source';
 import type { Tenancy } from '../tenants/tenancy';
@@ -16,20 +14,11 @@ import { waitForLast } from './farewell';
 import type { Invalidation } from './invalidation';
 import type { Peers } from './peers';
 import type { SharedLayer } from './shared-layer';
-import { NO_TAGS, isMutable, isNothing, type Address, type Layer, type Version } from './slot';
+import { isMutable, isNothing, type Address, type Layer, type Version } from './slot';
 import type { CacheStats } from './stats';
 import { WriteLog } from './write-log';
 
-const MAX_TAGS_PER_ENTRY = 1000;
-
-/** A cached "not found" has no value to take tags from, so every invalidation by tag drops it. */
-const NOTHING_TAG = '~!nothing';
-
-export interface RegionParts {
-  /** The cache's configuration path, for messages. */
-  readonly path: string;
-  /** What other processes know the cache by. */
-  readonly name: string;
+export interface RegionParts extends NamingParts {
   readonly loadTimeout: number;
   readonly consistency: Consistency;
   readonly keepsKeys: boolean;
@@ -38,13 +27,11 @@ export interface RegionParts {
   readonly reporter: Reporter;
   readonly peers: Peers;
   readonly backlog: Backlog;
-  readonly keyMapper?: ((key: unknown) => unknown) | undefined;
   readonly version?: ((value: unknown) => Version) | undefined;
-  readonly tags?: ((key: unknown, value: unknown) => readonly string[]) | undefined;
   readonly expireAfter?: ((key: unknown, value: unknown, tenant: string | undefined) => Duration) | undefined;
   readonly ttlMultiplier: number;
   readonly ageing: AgeingSettings | undefined;
-  readonly tenancy: Tenancy | undefined;
+  readonly schema?: StandardSchemaV1 | undefined;
 }
 
 /** What a cache says about one value. */
@@ -61,7 +48,9 @@ export class Region {
   readonly loadTimeout: number;
   readonly consistency: Consistency;
   readonly keepsKeys: boolean;
+  readonly naming: Naming;
   readonly codec: BoundCodec;
+  readonly schema: StandardSchemaV1 | undefined;
   readonly clock: Clock;
   readonly peers: Peers;
   readonly backlog: Backlog;
@@ -86,7 +75,6 @@ export class Region {
   isWarm = false;
   /** Its loads may well call other methods that read it by the same keys. */
   mayReenter = false;
-  private readonly keyMapper: RegionParts['keyMapper'];
 
   constructor(private readonly parts: RegionParts) {
     this.path = parts.path;
@@ -99,7 +87,8 @@ export class Region {
     this.peers = parts.peers;
     this.backlog = parts.backlog;
     this.lease = parts.peers.leases[parts.consistency];
-    this.keyMapper = parts.keyMapper;
+    this.naming = new Naming(parts);
+    this.schema = parts.schema;
     this.ageing = parts.ageing;
     this.tenancy = parts.tenancy;
     this.hasOwnTags = parts.tags !== undefined;
@@ -157,32 +146,24 @@ export class Region {
     );
   }
 
-  idOf(key: unknown): string {
-    const { keyMapper, tenancy } = this;
-    const id = idOf(keyMapper ? keyMapper(key) : key, this.path);
-    return tenancy ? tenancy.prefix() + id : id;
-  }
-
   /** Whether a caller could change what these give for an id, while its call waits. */
   isVolatile(args: readonly unknown[]): boolean {
     return this.tenancy !== undefined || args.some(isMutable);
   }
 
-  address(key: unknown, unless?: Address['unless']): Address {
-    return { key, id: this.idOf(key), unless };
+  address(key: unknown, unless?: Address['unless'], id = this.naming.idOf(key)): Address {
+    return { key, id, unless, tenant: this.tenancy?.current() };
   }
 
   /** The cache's functions are not asked about `null` and `undefined`: they are typed for values. */
-  describe({ key, id }: Address, value: unknown): Description {
-    const { tags, expireAfter, ttlMultiplier, tenancy } = this.parts;
-    if (isNothing(value)) return { tags: this.scoped(id, tags ? [NOTHING_TAG] : NO_TAGS) };
-    const tenant = tenancy && tenantOf(id);
-    const [own, tenants] = [
-      expireAfter && parseDuration(expireAfter(key, value, tenant)) * ttlMultiplier,
-      tenancy?.lifetimeOf(tenant),
-    ];
+  describe({ key, id, tenant }: Address, value: unknown): Description {
+    const { expireAfter, ttlMultiplier, tenancy } = this.parts;
+    const tags = this.naming.tagsOf(id, key, value);
+    if (isNothing(value)) return { tags };
+    const own = expireAfter && parseDuration(expireAfter(key, value, tenant)) * ttlMultiplier;
+    const tenants = tenancy?.lifetimeOf(tenant);
     return {
-      tags: this.scoped(id, tags ? tagIds(tags(key, value), this.path, MAX_TAGS_PER_ENTRY) : NO_TAGS),
+      tags,
       lifetime: own === undefined ? tenants : Math.min(own, tenants ?? Infinity),
       version: this.versionOf(value),
     };
@@ -192,29 +173,6 @@ export class Region {
     const version = this.parts.version?.(value);
     if (!this.hasVersions || typeof version === 'bigint' || Number.isFinite(version)) return version;
     throw new Error('version must give a finite number or a bigint');
-  }
-
-  byTags(tags: Iterable<string>): Invalidation {
-    if (!this.hasOwnTags) {
-      const message = `${this.path} cannot be invalidated by tag, because its entries have none.`;
-      throw new CacheweaveError({
-        code: 'INVALID_DECLARATION',
-        message,
-        fix: 'give its @Cache the tags option.',
-      });
-    }
-    const [prefix, ids] = [this.tenancy?.prefix() ?? '', tagIds(tags, this.path)];
-    return { tags: (ids.length > 0 ? [...ids, NOTHING_TAG] : ids).map((id) => prefix + id) };
-  }
-
-  byPattern(pattern: string): Invalidation {
-    checkPattern(pattern);
-    return { patterns: [patternWithin(this.tenancy?.prefix() ?? '', pattern)] };
-  }
-
-  /** All that the caller can reach: the whole cache, or its tenant's part. */
-  everything(): Invalidation {
-    return this.tenancy ? { tags: [tenantTagOf(this.tenancy.prefix())] } : { all: true };
   }
 
   /** Applies a write to this process: to its memory, and to its loads that are under way. `whole` includes its puts. */
@@ -233,11 +191,8 @@ export class Region {
   }
 
   /** The decoder's own message is left out: it quotes the entry. */
-  reportUnreadable(layer: string): undefined {
-    this.warn(
-      'ENTRY_UNREADABLE',
-      `An entry in the ${layer} layer could not be decoded, and counts as a miss.`,
-    );
+  reportUnreadable(layer: string, fault = 'could not be decoded'): undefined {
+    this.warn('ENTRY_UNREADABLE', `An entry in the ${layer} layer ${fault}, and counts as a miss.`);
     return undefined;
   }
 
@@ -250,10 +205,5 @@ export class Region {
       ...this.counts,
       layers: Object.fromEntries(layers),
     };
-  }
-
-  /** An entry's tags as its tenant's own, and the one by which that tenant is cleared. */
-  private scoped(id: string, tags: readonly string[]): readonly string[] {
-    return this.tenancy ? [...tags.map((tag) => prefixOf(id) + tag), tenantTagOf(id)] : tags;
   }
 }

@@ -1,6 +1,7 @@
 import { CacheweaveError } from '@cacheweave/config';
 import type { SharedStore, StoreChange } from '../contracts/shared-store';
 import type { WriteQueue } from '../contracts/write-queue';
+import { Seal } from '../protection/seal';
 import { reasonOf } from '../reporter';
 import { LONGEST_LIFE, type Expiry } from './expiry';
 import { isWide, InvalidationSet, type Invalidation } from './invalidation';
@@ -27,6 +28,9 @@ export class SharedLayer {
   readonly name: string;
   readonly expiry: Expiry;
   readonly identity: string | undefined;
+  readonly seal: Seal;
+  /** What the keys of its queue start with. */
+  readonly queuePrefix: string;
   /** Invalidations that have not reached the store yet. What it holds for their keys may be stale. */
   readonly debts = new Set<InvalidationSet>();
   readonly counts = { hits: 0, misses: 0, errors: 0 };
@@ -46,6 +50,8 @@ export class SharedLayer {
   ) {
     ({ name: this.name, expiry: this.expiry } = settings);
     this.identity = store.identity;
+    this.seal = new Seal(settings);
+    this.queuePrefix = queuePrefix(settings.namespace, settings.keyPrefix);
     this.records = new Records(store, settings, region);
     this.reader = new SharedReader(this.records);
     this.writer = new SharedWriter(this.records);
@@ -163,8 +169,7 @@ export class SharedLayer {
 
   /** Nothing if the store keeps no queues. */
   openQueue(): WriteQueue | undefined {
-    const { namespace, keyPrefix } = this.settings;
-    return this.records.store.queue?.(queuePrefix(namespace, keyPrefix));
+    return this.records.store.queue?.(this.queuePrefix);
   }
 
   stats(): LayerStats {

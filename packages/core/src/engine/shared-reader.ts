@@ -1,6 +1,6 @@
 import type { StoreChange, StoredRecord } from '../contracts/shared-store';
 import { tenantTagOf } from '../keys/tenant-ids';
-import { isKind, readEntry, stampOf, type Entry } from './record';
+import { readEntry, stampOf, type Entry } from './record';
 import type { Records } from './records';
 import type { Found } from './slot';
 
@@ -30,31 +30,33 @@ export class SharedReader {
 
   /** `withExpiry` asks how long each record has left, which a layer that copies it has to know. */
   async read(ids: readonly string[], withExpiry: boolean): Promise<Sighting[]> {
-    const { keys, settings, region } = this.records;
+    const { keys, settings, region, entries } = this.records;
     const { expireAfterAccess } = settings.expiry;
     const asked = region.clock.now();
     const touches: StoreChange[] = [];
-    const sightings = (await this.inspect(ids, withExpiry)).map(
-      ({ entry, limit, record, generation }, index) => {
-        if (entry?.schemaVersion !== settings.schemaVersion) return { found: undefined, record, generation };
-        let ttl = record?.ttl ?? Infinity;
-        if (entry.guards?.slides && expireAfterAccess < Infinity) {
-          ttl = Math.min(Math.ceil(expireAfterAccess), limit);
-          touches.push({ op: 'touch', key: keys.entry(ids[index] ?? ''), stamp: entry.stamp, ttl });
-        }
-        const left = entry.guards?.slides ? limit : (record?.ttl ?? Infinity);
-        // Without the time left there is no telling whether an entry that outlasts its expiry has expired.
-        const fresh = entry.grace > 0 && !withExpiry ? -Infinity : left - entry.grace;
-        const bornAt = left < Infinity ? asked + left - entry.life : -Infinity;
-        const isKept = entry.grace === 0 || fresh + (region.ageing?.staleIfError ?? 0) > 0;
-        const found = isKept ? this.decode(entry, asked + Math.min(ttl, fresh), bornAt) : undefined;
-        return entry.grace === 0 || fresh > 0
-          ? { found, record, generation }
-          : { found: undefined, old: found, record, generation };
-      },
-    );
+    let seen = await this.inspect(ids, withExpiry);
+    if (entries.needOpening(seen))
+      seen = await Promise.all(seen.map((each, index) => entries.open(each, keys.entry(ids[index] ?? ''))));
+    const sightings = seen.map(({ entry, limit, record, generation }, index) => {
+      if (entry?.schemaVersion !== settings.schemaVersion) return { found: undefined, record, generation };
+      let ttl = record?.ttl ?? Infinity;
+      if (entry.guards?.slides && expireAfterAccess < Infinity) {
+        ttl = Math.min(Math.ceil(expireAfterAccess), limit);
+        touches.push({ op: 'touch', key: keys.entry(ids[index] ?? ''), stamp: entry.stamp, ttl });
+      }
+      const left = entry.guards?.slides ? limit : (record?.ttl ?? Infinity);
+      // Without the time left there is no telling whether an entry that outlasts its expiry has expired.
+      const fresh = entry.grace > 0 && !withExpiry ? -Infinity : left - entry.grace;
+      const bornAt = left < Infinity ? asked + left - entry.life : -Infinity;
+      const isKept = entry.grace === 0 || fresh + (region.ageing?.staleIfError ?? 0) > 0;
+      const found = isKept ? this.decode(entry, asked + Math.min(ttl, fresh), bornAt) : undefined;
+      return entry.grace === 0 || fresh > 0
+        ? { found, record, generation }
+        : { found: undefined, old: found, record, generation };
+    });
     if (touches.length > 0) await this.records.apply(touches);
-    return sightings;
+    const { schema } = region;
+    return schema ? Promise.all(sightings.map((sighting) => entries.check(sighting, schema))) : sightings;
   }
 
   async inspect(ids: readonly string[], ttl: boolean): Promise<Inspected[]> {
@@ -116,15 +118,15 @@ export class SharedReader {
     return guards?.slides === 'toDeadline' ? (markers.get(keys.deadline(stamp))?.ttl ?? 0) : Infinity;
   }
 
-  private decode({ stamp, body }: Entry, expiresAt: number, bornAt: number): Found | undefined {
+  private decode({ kind, body }: Entry, expiresAt: number, bornAt: number): Found | undefined {
     const {
       origin,
       records: { settings, region },
     } = this;
-    if (!isKind(stamp, 'value')) {
-      if (isKind(stamp, 'count'))
+    if (kind !== 'value') {
+      if (kind === 'count')
         return { value: Number(body.toString()), origin, expiresAt, bornAt, isCount: true };
-      const value = isKind(stamp, 'null') ? null : undefined;
+      const value = kind === 'null' ? null : undefined;
       return settings.expiry.expireMissingAfter > 0 ? { value, origin, expiresAt, bornAt } : undefined;
     }
     try {

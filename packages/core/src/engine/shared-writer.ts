@@ -1,7 +1,8 @@
 import type { StoreChange } from '../contracts/shared-store';
 import { idMatcher } from '../keys/pattern';
+import type { Contents } from '../protection/seal';
 import { isWide, type Invalidation } from './invalidation';
-import { newStamp, writeEntry, type Guards, type RecordKind } from './record';
+import { stampOf, type Guards, type RecordKind } from './record';
 import { remove, type Records } from './records';
 import type { Draft } from './slot';
 import type { Ticket } from './tickets';
@@ -27,6 +28,8 @@ export class SharedWriter {
   async commit(offers: readonly Offer[], isWrite: boolean): Promise<boolean[]> {
     const { records } = this;
     const { keys, settings, region } = records;
+    const packing = records.entries.pack(offers.map(({ draft }) => draft.form));
+    const contents = Array.isArray(packing) ? packing : await packing;
     const now = region.clock.now();
     const ttlUntil = (time: number) => Math.max(1, Math.ceil(time - now));
     const isLate = ({ ticket, draft }: Offer) => ticket.stamp === undefined || draft.tags.length > 0;
@@ -49,22 +52,22 @@ export class SharedWriter {
     );
 
     const changes: StoreChange[] = [];
-    const expected = offers.map((offer) => {
+    const expected = offers.map((offer, index) => {
       const { id, ticket, draft } = offer;
       if (isLate(offer) && ticket.watched.some(([key, stamp]) => stamps.get(key) !== stamp)) return undefined;
-      const [key, stamp] = [keys.entry(id), newStamp(draft.form.kind)];
+      const key = keys.entry(id);
       const idleEnd = now + settings.expiry.expireAfterAccess;
       const guards = guardsOf(draft, idleEnd, (tag) => stamps.get(keys.tag(tag)) ?? '');
       const generation = ticket.generation ?? stamps.get(keys.generationOf(id)) ?? '';
-      const record = writeEntry({
-        stamp,
+      const about = {
         generation,
         schemaVersion: settings.schemaVersion,
         life: Math.ceil(draft.form.deadline - draft.bornAt),
         grace: Math.floor(region.ageing?.staleIfError ?? 0),
         guards,
-        body: draft.form.bytes,
-      });
+      };
+      const record = records.entries.write(key, about, contents[index] as Contents);
+      const stamp = stampOf(record);
       if (record.length > (records.store.maxRecordSize ?? Infinity)) {
         region.refuseValue(
           `it takes ${record.length} bytes, which is more than the ${settings.name} layer holds.`,

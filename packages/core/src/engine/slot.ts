@@ -15,6 +15,7 @@ export const NO_TAGS: readonly string[] = [];
 export interface Address {
   readonly key: unknown;
   readonly id: string;
+  readonly tenant?: string | undefined;
   /** Keeps a value out of this cache. */
   readonly unless?: ((value: unknown) => boolean) | undefined;
 }

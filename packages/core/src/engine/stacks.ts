@@ -18,14 +18,16 @@ export function noteStacked(upper: Region, lower: Region, hasSameKeys: boolean):
 export function copiesAbove(
   regions: readonly Region[],
   keys: readonly unknown[] | undefined,
-  whole = (upper: Region): Invalidation => upper.everything(),
+  whole = (upper: Region): Invalidation => upper.naming.everything(),
 ): (readonly [Region, Invalidation])[] {
   return regions
     .flatMap((region) => [...(uppers.get(region) ?? [])])
     .filter(([upper]) => upper.isOpen && !regions.includes(upper))
     .map(([upper, hasSameKeys]) => [
       upper,
-      keys && (hasSameKeys || keys.length === 0) ? { ids: keys.map((key) => upper.idOf(key)) } : whole(upper),
+      keys && (hasSameKeys || keys.length === 0)
+        ? { ids: keys.map((key) => upper.naming.idOf(key)) }
+        : whole(upper),
     ]);
 }
 

@@ -39,7 +39,7 @@ export class Write {
   put(row: Row): void {
     if (row.length > 0) this.rows.push(row);
     for (const { region, address } of row)
-      if (address === KEY_UNKNOWN) this.reaches.set(region, region.everything());
+      if (address === KEY_UNKNOWN) this.reaches.set(region, region.naming.everything());
   }
 
   fill(row: Row, value: unknown): void {

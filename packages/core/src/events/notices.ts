@@ -99,12 +99,12 @@ export class Notices {
       return [...copiesAbove([region], undefined, () => ({ all })), [region, { all }]];
     const resolve = (): (readonly [Region, Invalidation])[] => {
       const named = union(
-        { ids: keys.map((key) => region.idOf(key)) },
-        tags.length > 0 ? region.byTags(tags) : {},
+        { ids: keys.map((key) => region.naming.idOf(key)) },
+        tags.length > 0 ? region.naming.byTags(tags) : {},
       );
       return [
         ...copiesAbove([region], all || tags.length > 0 ? undefined : keys),
-        [region, all ? region.everything() : named],
+        [region, all ? region.naming.everything() : named],
       ];
     };
     try {

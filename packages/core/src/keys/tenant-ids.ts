@@ -17,17 +17,12 @@ export function checkTenant(tenant: unknown): string {
 }
 
 export function prefixFor(tenant: string): string {
-  return `~@${JSON.stringify(checkTenant(tenant))}`;
+  return `~@${JSON.stringify(tenant)}`;
 }
 
 /** Empty for an id that has no tenant. */
 export function prefixOf(id: string): string {
   return PREFIX.exec(id)?.[0] ?? '';
-}
-
-export function tenantOf(id: string): string | undefined {
-  const prefix = prefixOf(id);
-  return prefix ? (JSON.parse(prefix.slice(2)) as string) : undefined;
 }
 
 /** The tag that every entry of an id's tenant has. */

@@ -3,7 +3,7 @@ import type { Chain } from '../engine/chain';
 import type { Loader } from '../engine/loader';
 import type { Region } from '../engine/region';
 import { blankOf, isVetoed, topOf, type Row } from '../engine/slot';
-import { tenantOf } from '../keys/tenant-ids';
+
 import { reasonOf } from '../reporter';
 import { Moratorium } from './moratorium';
 
@@ -64,7 +64,7 @@ export class Refresher {
     if (rows.length === 0) return;
     const { tenancy, counts } = this.region;
     const load = (due: readonly Row[]) => ((counts.refreshes += due.length), loader.load(due));
-    const tenant = tenantOf(idOf(rows[0] as Row));
+    const { tenant } = topOf(rows[0] as Row).address;
     const settle = async (result: Promise<unknown>, row: Row) => {
       const hasFailed = await result.then(
         () => hasAged(row) || isVetoed(row),

@@ -21,7 +21,7 @@ export async function putAll(region: Region, entries: Iterable<readonly [unknown
   const { source } = region;
   if (!source) return (fill(), applyDirect(write));
   await conduct(write, () => {
-    if (puts.some(({ address: { key, id } }) => region.isVolatile([key]) && region.idOf(key) !== id)) {
+    if (puts.some(({ address: { key, id } }) => region.isVolatile([key]) && region.naming.idOf(key) !== id)) {
       const message = `A key was changed while its put to ${region.path} waited, so nothing was written.`;
       throw new CacheweaveError({
         code: 'ARGUMENT_INVALID',

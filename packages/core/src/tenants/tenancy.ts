@@ -1,11 +1,8 @@
 import { CacheweaveError } from '@cacheweave/config';
-import { prefixFor } from '../keys/tenant-ids';
 import type { TenantResolver } from './resolver';
 
 /** What one cache knows of tenants. */
 export class Tenancy {
-  private last: { tenant: string; prefix: string } | undefined;
-
   /** `lifetimes` are those of the tenants that have their own. */
   constructor(
     private readonly resolver: TenantResolver,
@@ -13,13 +10,11 @@ export class Tenancy {
     private readonly lifetimes: ReadonlyMap<string | undefined, number>,
   ) {}
 
-  /** What the ids and tags of the current tenant start with. */
-  prefix(): string {
-    const tenant =
+  current(): string {
+    return (
       this.resolver.current() ??
-      this.refuse('this call has none', 'make the call inside withTenant(id, ...).');
-    if (this.last?.tenant !== tenant) this.last = { tenant, prefix: prefixFor(tenant) };
-    return this.last.prefix;
+      this.refuse('this call has none', 'make the call inside withTenant(id, ...).')
+    );
   }
 
   lifetimeOf(tenant: string | undefined): number | undefined {

@@ -83,7 +83,7 @@ export class Consumer {
     if (page.length === 0) return false;
     this.failures = new Map([...this.failures].filter(([id]) => ids.has(id)));
     this.renewSoon();
-    const pending = new Set(page.map((record) => ({ ...record, write: format.decode(record.record) })));
+    const pending = new Set(page.map((record) => ({ ...record, write: format.decode(record) })));
     for (let batches; (batches = this.nextBatches(pending)).length > 0;) {
       for (const batch of batches) {
         if (this.isStopped || this.parts.region.clock.now() >= this.leaseEnd) return false;

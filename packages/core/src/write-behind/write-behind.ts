@@ -89,10 +89,13 @@ export class WriteBehind implements Source, CacheQueue<unknown, unknown> {
       throw this.refusal(
         'QUEUE_UNAVAILABLE',
         'that is still queued cannot be decoded',
-        'restore the codec and types that wrote it, put the key again, or discard it.',
+        'restore the codec, types and encryption keys that wrote it, put the key again, or discard it.',
       );
     };
-    return records.map((record) => record && (format.decode(record) ?? unreadable()));
+    return records.map(
+      (record, index) =>
+        record && (format.decode({ key: escapeId(ids[index] ?? ''), record }) ?? unreadable()),
+    );
   };
 
   size(): Promise<{ queued: number; dead: number }> {
@@ -108,9 +111,9 @@ export class WriteBehind implements Source, CacheQueue<unknown, unknown> {
       throw new CacheweaveError({ code: 'ARGUMENT_INVALID', message, fix: 'page through them with after.' });
     }
     const letters = await this.reach(queue.deadLetters(after, limit), 'its dead letters cannot be listed');
-    return letters.map(({ id, record, reason = '' }) => {
-      const { key, value, tenant } = format.decode(record) ?? {};
-      return { id, key, value, tenant, reason };
+    return letters.map((letter) => {
+      const { key, value, tenant } = format.decode(letter) ?? {};
+      return { id: letter.id, key, value, tenant, reason: letter.reason ?? '' };
     });
   }
 

@@ -5,9 +5,10 @@ import { startCache, useRedis } from '@cacheweave/harness/applications';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { OPTIONS, QUEUED, SAMPLES, SETTINGS } from './samples';
+import { OPTIONS, QUEUED, SAMPLES, SEALED, SETTINGS, WORDY } from './samples';
 
 const redis = useRedis();
+beforeEach(() => redis.admin.flushall());
 const frozen = (name: string) => JSON.parse(readFileSync(join(__dirname, name), 'utf8'));
 
 test('records of version 1 open whole, under the keys that they were stored with', async () => {
@@ -67,4 +68,32 @@ test('queued writes and dead letters of version 1 are read, and reach the writer
   expect(await cache.queue().replay((await cache.queue().deadLetters()).map(({ id }) => id))).toBe(1);
   slow.open();
   await eventually(() => expect(isDeepStrictEqual(written, [...QUEUED.slice(1), QUEUED[0]])).toBe(true));
+});
+
+test('deflated and encrypted records of version 1 open under their hashed keys, and so does such a queued write', async () => {
+  const { records, queued } = frozen('sealed-records-v1.json');
+  for (const [key, record] of Object.entries<string>(records))
+    await redis.admin.set(key, Buffer.from(record, 'base64'));
+  await redis.admin.xadd(
+    'old%003ashop:{queue:c}:writes',
+    '*',
+    'key',
+    queued.key,
+    'record',
+    Buffer.from(queued.record, 'base64'),
+  );
+  const write = jest.fn();
+  @Component()
+  class Table {
+    write = write;
+  }
+  const config = `${redis.at()}${SETTINGS}, ${SEALED}, c.writeBehind.interval = 5ms`;
+  const { cache } = await startCache(config, { ...OPTIONS, tenantScoped: true, writer: Table });
+  await withTenant('acme', async () => {
+    expect([...(await cache.getAll(['tagged', 'null'])).values()]).toEqual([WORDY, null]);
+    await cache.invalidateTags(['a tag']);
+    expect(await cache.get('tagged')).toBeUndefined();
+  });
+  expect(await (await startCache(redis.at() + SETTINGS)).cache.get('deflated')).toBe(WORDY);
+  await eventually(() => expect(write.mock.calls).toEqual([['queued', 1]]));
 });

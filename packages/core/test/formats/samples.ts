@@ -35,3 +35,7 @@ export const QUEUED: [string, unknown, unknown][] = [
   ['a "b"\n', [42n, new Date(0)], new Invoice()],
   ['acme', 'gone\n', undefined],
 ];
+
+/** The settings and the value of `sealed-records-v1.json`, whose records are in base64. */
+export const SEALED = `c { compressAbove = 50, keyHashSecret = "${'ab'.repeat(32)}", encryption.keys.old = "${'cd'.repeat(32)}" }`;
+export const WORDY = 'again and '.repeat(20);

@@ -181,7 +181,7 @@ export const SABOTAGE: Record<string, [Consistency, () => void, Pattern?]> = {
   ],
   'tenants share their keys': [
     'bounded',
-    () => replace(Tenancy.prototype, 'prefix', () => '~@"one"'),
+    () => replace(Tenancy.prototype, 'current', () => 'one'),
     'batches',
   ],
   'a rollback keeps its puts': [
