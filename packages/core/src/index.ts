@@ -47,6 +47,8 @@ export { CacheInvalidate, CachePut, Cacheable } from './decorators/decorators';
 export type { CacheStats, LayerStats } from './engine/stats';
 export type { ListenerOptions } from './events/listener';
 export { Logger } from './logger';
+export type { CacheView, KeyName, LayerEntry } from './observation/cache-view';
+export { Telemetry } from './observation/telemetry';
 export type { CacheLoader, CacheWriter } from './sources/source';
 export { TenantResolver, withTenant } from './tenants/resolver';
 export { CacheTransaction, withCacheTransaction } from './transactions/boundary';
@@ -82,4 +84,5 @@ export { EventSource, type Subscription, type Verdict } from './contracts/event-
 export { GlobalSettings } from './declaration/global-settings';
 export { defineListener, type ListenerDecorator } from './events/define-listener';
 export { Notices } from './events/notices';
+export { Gauges, type GaugeKind, type GaugeReading } from './observation/gauges';
 export { Reporter } from './reporter';

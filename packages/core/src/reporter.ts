@@ -15,7 +15,7 @@ export class Reporter {
   ) {}
 
   /** `subject` tells apart what is not about a cache. There must be few subjects. */
-  warn(code: string, cache: string | undefined, message: string, subject = cache): void {
+  warn(code: string, cache: string | undefined, message: string, subject = cache, fields?: object): void {
     const topic = `${code} ${subject}`;
     const last = this.lastSaid.get(topic);
     const at = this.clock.now();
@@ -24,7 +24,10 @@ export class Reporter {
       return;
     }
     this.lastSaid.set(topic, { at, repeats: 0 });
-    this.logger.warn({ code, cache, ...(last?.repeats ? { repeats: last.repeats } : {}) }, message);
+    this.logger.warn(
+      { code, cache, ...fields, ...(last?.repeats ? { repeats: last.repeats } : {}) },
+      message,
+    );
   }
 }
 

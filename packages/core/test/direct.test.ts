@@ -136,6 +136,7 @@ test('counts by layer', async () => {
       staleServes: 0,
       unstorable: 0,
     },
+    ...{ refusedFills: 0, audits: 0, staleEntries: 0 },
     layers: {
       memory: { hits: 1, misses: 2, errors: 0, size: 2, evictions: 0 },
       redis: { hits: 1, misses: 1, errors: 0 },

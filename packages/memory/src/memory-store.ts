@@ -119,6 +119,10 @@ export class MemoryStore implements LocalStore {
     if (this.hooks.onRemoval) this.reportCleared(values, 0);
   }
 
+  *ids(): Iterable<string> {
+    for (const id of this.table.ids) if (typeof id === 'string') yield id;
+  }
+
   private newTable(): Table {
     const { eviction, maximumSize, maximumWeight } = this.settings;
     const features = {

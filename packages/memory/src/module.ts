@@ -12,6 +12,13 @@ import {
 import { z } from 'zod';
 import { LARGEST_SIZE, MemoryStore, type MemorySettings } from './memory-store';
 
+const DEFAULTS: MemorySettings = {
+  maximumSize: 100_000,
+  maximumWeight: Infinity,
+  eviction: 'adaptive',
+  isolation: 'shared',
+};
+
 /** The tag of the memory store's `StoreFactory`. */
 export abstract class MemoryTag {
   static readonly layer: string = 'memory';
@@ -22,14 +29,8 @@ export abstract class MemoryTag {
     eviction: z.enum(['adaptive', 'lru']),
     isolation: z.enum(['shared', 'freeze', 'copy']),
   };
+  static readonly defaults: object = DEFAULTS;
 }
-
-const DEFAULTS: MemorySettings = {
-  maximumSize: 100_000,
-  maximumWeight: Infinity,
-  eviction: 'adaptive',
-  isolation: 'shared',
-};
 
 /** A cache in this process's memory alone. It is the only kind that synchronous methods can use. */
 export abstract class MemoryCache<K, V> extends BaseCache<K, V, true> {

@@ -1,18 +1,18 @@
-import { CacheweaveError, Component } from '@cacheweave/core';
+import { CacheweaveError, Component, Gauges } from '@cacheweave/core';
 import type { Cluster } from 'ioredis';
 import { RedisClient, isOurs, type Client } from './client';
 import { Link } from './link';
 import { RedisSettings } from './settings';
 
 /** The application's connection for commands. It does not open unasked. */
-@Component({ inject: [RedisClient, RedisSettings] })
+@Component({ inject: [RedisClient, RedisSettings, Gauges] })
 export class RedisConnection {
   readonly link: Link;
   /** Whether the application uses Redis at all: by a layer, by saying where it is, or by lending a client. */
   isWanted: boolean;
   private opening: Promise<void> | undefined;
 
-  constructor(client: Client, { uri, cluster, sentinel, commandTimeout }: RedisSettings) {
+  constructor(client: Client, { uri, cluster, sentinel, commandTimeout }: RedisSettings, gauges: Gauges) {
     const refuse = (message: string, fix: string) =>
       new CacheweaveError({ code: 'INVALID_DECLARATION', message, fix });
     if (typeof client.duplicate !== 'function' || typeof client.mgetBuffer !== 'function') {
@@ -28,6 +28,7 @@ export class RedisConnection {
       );
     }
     this.link = new Link(client, commandTimeout);
+    gauges.add('breakerOpen', 'redis', () => (this.opening ? Number(this.link.isFailing) : undefined));
     this.isWanted = Boolean(uri ?? sentinel ?? cluster) || !isOurs(client);
   }
 

@@ -53,6 +53,11 @@ export class Link {
     this.topology = topologyOf(client);
   }
 
+  /** Whether some commands fail at once. */
+  get isFailing(): boolean {
+    return this.client.status !== 'ready' || [...this.breakers.values()].some(({ isOpen }) => isOpen);
+  }
+
   get keyPrefix(): string {
     return this.client.options.keyPrefix ?? '';
   }

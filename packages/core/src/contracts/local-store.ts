@@ -32,10 +32,12 @@ export interface LocalStore {
   readonly evictions: number;
   /** The value, or `undefined`. Every hit comes through here. */
   get(id: string, now: number): unknown;
-  /** The entry that `get` has just found. It does not count as a use. */
+  /** The entry, perhaps one that has expired. It does not count as a use. */
   peek(id: string): LocalEntry | undefined;
   /** Whether or not the entry is admitted, the one that was there is gone. */
   set(id: string, entry: LocalEntry, now: number): void;
   delete(id: string): void;
   clear(): void;
+  /** Its ids, lazily and in any order, while it goes on changing. Without it, they cannot be listed. */
+  ids?(): Iterable<string>;
 }

@@ -15,6 +15,8 @@ export type StoreTag = Class & {
   readonly supportsStrict?: boolean;
   /** Schemas of the store's own settings. They must have no defaults: the factory applies those. */
   readonly settings: Readonly<Record<string, z.ZodType>>;
+  /** Those defaults, to be shown to an operator. */
+  readonly defaults?: object;
 };
 
 export type Consistency = 'bounded' | 'strict';

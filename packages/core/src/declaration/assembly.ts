@@ -6,8 +6,12 @@ import { Backlog } from '../engine/backlog';
 import { LocalLayer } from '../engine/local-layer';
 import { Peers } from '../engine/peers';
 import { Region } from '../engine/region';
+import { Regions } from '../engine/regions';
 import { SharedLayer } from '../engine/shared-layer';
 import { Logger } from '../logger';
+import { viewOf } from '../observation/cache-view';
+import { Gauges } from '../observation/gauges';
+import { Observers } from '../observation/telemetry';
 import { Reader } from '../reads/reader';
 import { Reporter } from '../reporter';
 import { writeThrough, type AnyWriter, type CacheLoader } from '../sources/source';
@@ -18,6 +22,7 @@ import { Upkeep } from '../warming/upkeep';
 import { Consumer } from '../write-behind/consumer';
 import { QueuedWrites } from '../write-behind/queued-write';
 import { WriteBehind } from '../write-behind/write-behind';
+import type { BaseCache } from './base-cache';
 import type { Engine } from './engine';
 import { GlobalSettings } from './global-settings';
 import { memoryHooks } from './memory-hooks';
@@ -34,6 +39,9 @@ interface Parts {
   readonly reporter: Reporter;
   readonly peers: Peers;
   readonly backlog: Backlog;
+  readonly regions: Regions;
+  readonly observers: Observers;
+  readonly gauges: Gauges;
   readonly codec: Codec;
   readonly resolver?: TenantResolver;
   readonly loader?: CacheLoader<unknown, unknown>;
@@ -59,6 +67,9 @@ export class Assembly {
       reporter: Reporter,
       peers: Peers,
       backlog: Backlog,
+      regions: Regions,
+      observers: Observers,
+      gauges: Gauges,
       codec: typeof codec === 'function' ? codec : Codec,
       resolver: tenantScoped && settings.layers.length > 0 ? TenantResolver : undefined,
       loader,
@@ -73,8 +84,8 @@ export class Assembly {
     this.types = [options.type ?? []].flat();
   }
 
-  /** `dependencies` answer the `claims`. The region is not open yet. `get` is the cache's own. */
-  async assemble(dependencies: readonly unknown[], get: (key: unknown) => Promise<unknown>): Promise<Engine> {
+  /** `dependencies` answer the `claims`. The region is not open yet. */
+  async assemble(dependencies: readonly unknown[], cache: BaseCache<unknown, unknown>): Promise<Engine> {
     const parts = Object.fromEntries(
       this.names.map((name, index) => [name, dependencies[index]]),
     ) as unknown as Parts;
@@ -89,19 +100,29 @@ export class Assembly {
     );
     const { queue, consumer } = (writer && this.queueOf(region, writer)) ?? {};
     region.source = queue ?? (writer && writeThrough(writer, this.path));
-    if (queue || (region.ageing?.refreshAfterWrite ?? Infinity) < Infinity)
+    if (queue || region.audit || (region.ageing?.refreshAfterWrite ?? Infinity) < Infinity)
       await region.tenancy?.requireRun();
-    const upkeep = new Upkeep(region, this.settings.upkeep, logger, loader && get);
-    return { region, reader: new Reader([region]), loader, upkeep, queue, consumer };
+    const upkeep = new Upkeep(region, this.settings.upkeep, logger, loader && ((key) => cache.get(key)));
+    const publish = () => {
+      parts.regions.views.set(this.path, viewOf(cache, engine, this.settings));
+      if (!queue) return;
+      parts.gauges.add('queueDepth', this.path, async () => (await queue.size()).queued);
+      parts.gauges.add('deadLetters', this.path, async () => (await queue.size()).dead);
+    };
+    const engine: Engine = { region, reader: new Reader([region]), loader, upkeep, queue, consumer, publish };
+    return engine;
   }
 
-  private regionOf({ globals, clock, reporter, peers, backlog, codec, resolver }: Parts): Region {
+  private regionOf({ globals, clock, reporter, peers, backlog, codec, resolver, observers }: Parts): Region {
     const { path, options } = this;
-    const { keyPrefix, loadTimeout, consistency, ageing, tenantLifetimes, keyHashSecret } = this.settings;
+    const { keyPrefix, loadTimeout, consistency, ageing, tenantLifetimes, keyHashSecret, audit } =
+      this.settings;
     return new Region({
       ...options,
       ...{ path, name: keyPrefix, loadTimeout, consistency, ageing, clock, reporter, peers, backlog },
       keyHashSecret,
+      audit,
+      observers,
       ttlMultiplier: globals.ttlMultiplier,
       tenancy: resolver && new Tenancy(resolver, path, tenantLifetimes),
       keepsKeys: Boolean(options.weigher ?? options.onRemoval),
@@ -134,7 +155,7 @@ export class Assembly {
       region.layers.push(
         store.kind === 'local'
           ? new LocalLayer(name, store, expiry, region)
-          : new SharedLayer(store, { ...layer, namespace }, region),
+          : new SharedLayer(region.observers.watch(store, this.path, name), { ...layer, namespace }, region),
       );
     }
   }

@@ -5,6 +5,7 @@ import { Regions } from '../engine/regions';
 import { directWrite } from '../engine/stacks';
 import { batchOf } from '../keys/batch';
 import { checkTenant } from '../keys/tenant-ids';
+import type { CacheView } from '../observation/cache-view';
 import { applyDirect } from '../transactions/conduct';
 
 /** All the caches that the application has created, for what concerns more than one. */
@@ -22,6 +23,11 @@ export class CacheRegistry {
   get isReady(): boolean {
     const { phase, open } = this.#regions;
     return phase === 'running' && (this.#isReady ||= [...open].every(({ isWarm }) => isWarm));
+  }
+
+  /** Every cache that the application has created, by its path. */
+  get caches(): ReadonlyMap<string, CacheView> {
+    return this.#regions.views;
   }
 
   /** Invalidates these tags in every cache that has tags, as one write. */

@@ -75,13 +75,14 @@ function plan(
     inject: assembly.claims,
     async create(...dependencies) {
       const cache = new type() as BaseCache<unknown, unknown>;
-      const engine = await assembly.assemble(dependencies, (key) => cache.get(key));
+      const engine = await assembly.assemble(dependencies, cache);
       const { region } = engine;
       // A MemoryCache may be stacked on a shared cache, which only the methods that use it show.
       if (!store && region.layers.length > 0) requireSharedLayer([region], type.name);
       await region.open();
       requireBackplane(region);
       attach(cache, engine);
+      engine.publish();
       return cache;
     },
     start: (cache) =>

@@ -14,6 +14,8 @@ export interface Engine {
   readonly upkeep: Upkeep;
   readonly queue: WriteBehind | undefined;
   readonly consumer: Consumer | undefined;
+  /** Shows the cache to the application's tools, in place of an earlier one of its path. */
+  readonly publish: () => void;
 }
 
 const attached = new WeakMap<object, Engine>();

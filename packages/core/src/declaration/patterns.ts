@@ -1,8 +1,9 @@
 /* The settings of what a cache does beside keeping values, and which of them do not go together. */
 import type { AgeingSettings } from '../engine/expiry';
+import type { AuditSettings } from '../observation/audit';
 import { reasonOf } from '../reporter';
 import { cronTimetable, everyTimetable, type Timetable } from '../warming/schedule';
-import type { UpkeepSettings } from '../warming/upkeep';
+import type { ScheduleSettings, UpkeepSettings } from '../warming/upkeep';
 import type { WriteBehindSettings } from '../write-behind/consumer';
 import type { CacheOptions } from './options';
 import type { Section } from './schemas';
@@ -22,6 +23,7 @@ export interface PatternSettings {
   readonly tenantLifetimes: ReadonlyMap<string, number>;
   readonly writeBehind: WriteBehindSettings | undefined;
   readonly upkeep: UpkeepSettings;
+  readonly audit: AuditSettings | undefined;
 }
 
 /** One cache's declaration and its two sections. */
@@ -52,7 +54,9 @@ export function readPatterns(cache: Declared, life: number): PatternSettings {
     );
   const tenants = Object.entries({ ...defaults.tenants, ...own.tenants });
   const { onStart = true, concurrency = 8, timeout = 5 * 60_000 } = { ...defaults.warm, ...own.warm };
+  const { sampleRate = 0, confirmAfter = 5000 } = { ...defaults.audit, ...own.audit };
   return {
+    audit: sampleRate > 0 ? { sampleRate, confirmAfter } : undefined,
     ageing: readAgeing(cache, life),
     tenantLifetimes: new Map(
       tenants.map(([tenant, { expireAfterWrite }]) => [tenant, expireAfterWrite * ttlMultiplier]),
@@ -64,6 +68,7 @@ export function readPatterns(cache: Declared, life: number): PatternSettings {
       warmsOnStart: onStart,
       warm: readTimetable(cache, 'warm'),
       invalidate: readTimetable(cache, 'invalidate'),
+      schedules: { warm: scheduleOf(cache, 'warm'), invalidate: scheduleOf(cache, 'invalidate') },
       needsWarmer: Boolean(own.warm?.every ?? own.warm?.cron),
     },
   };
@@ -108,13 +113,19 @@ function readAgeing(
   };
 }
 
-function readTimetable(
-  { path, defaults, own, refuse }: Declared,
-  job: 'warm' | 'invalidate',
-): Timetable | undefined {
-  const timezone = own[job]?.timezone ?? defaults[job]?.timezone ?? 'UTC';
+function scheduleOf({ defaults, own }: Declared, job: 'warm' | 'invalidate'): ScheduleSettings {
   const isOwn = own[job]?.every !== undefined || own[job]?.cron !== undefined;
   const { every, cron } = (isOwn ? own : defaults)[job] ?? {};
+  return {
+    every: every ?? undefined,
+    cron: cron ?? undefined,
+    timezone: own[job]?.timezone ?? defaults[job]?.timezone ?? 'UTC',
+  };
+}
+
+function readTimetable(cache: Declared, job: 'warm' | 'invalidate'): Timetable | undefined {
+  const { path, own, refuse } = cache;
+  const { every, cron, timezone } = scheduleOf(cache, job);
   if (own[job]?.timezone && !cron)
     refuse(job, `${path}.${job} has a timezone, which only cron uses.`, 'remove it, or use cron.');
   if (every && cron) refuse(job, `${path}.${job} has both every and cron.`, 'remove one, or set it to off.');

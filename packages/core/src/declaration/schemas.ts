@@ -119,6 +119,7 @@ const CACHE = {
     })
     .partial(),
   invalidate: z.strictObject(SCHEDULE).partial(),
+  audit: z.strictObject({ sampleRate: z.number().min(0).max(1), confirmAfter: atLeast(1) }).partial(),
 };
 
 export const SETTING_NAMES: readonly string[] = Object.keys({ ...CACHE, ...EXPIRY, ...STORAGE });

@@ -30,6 +30,7 @@ const cacheAspect = defineAspect<readonly Use[], Class<object>[]>({
     const uses = site.options.map((use, index): BoundUse => {
       const { key, batch } = use.options;
       const { region } = engineOf(caches[index] as object);
+      region.methods.set(site.name, (region.methods.get(site.name) ?? new Set<string>()).add(use.decorator));
       return {
         ...use,
         region,

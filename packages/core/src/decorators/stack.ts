@@ -24,7 +24,8 @@ export class Stack {
     );
     for (const { region, options } of open) {
       // Two methods that share entries often call each other: a batch its single twin, or the other way round.
-      region.mayReenter ||= options.batch === true || (region.ageing !== undefined && read.has(region));
+      region.mayReenter ||=
+        options.batch === true || (Boolean(region.ageing ?? region.audit) && read.has(region));
       read.add(region);
     }
     open.forEach((lower, depth) => {
@@ -56,6 +57,11 @@ function checkPair(upper: Region, lower: Region, name: string): void {
     throw refuse(
       `${name} asks ${upper.path}, which is shared, before the memory of ${lower.path}.`,
       'put memory first.',
+    );
+  if (lower.audit && !upper.audit)
+    throw refuse(
+      `${name} asks ${upper.path} first, so the audit of ${lower.path} would not see its hits.`,
+      `set ${upper.path}.audit too.`,
     );
   if (refreshes(upper) && !refreshes(lower)) {
     const message = `${name} refreshes ${upper.path} from ${lower.path}, which would keep giving it the same value.`;

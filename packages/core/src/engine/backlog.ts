@@ -1,6 +1,7 @@
 import { Component } from '@cacheweave/container';
 import { Clock } from '../clock';
 import { Logger } from '../logger';
+import { Gauges } from '../observation/gauges';
 import { InvalidationSet, isEmpty, type Invalidation } from './invalidation';
 import { Peers } from './peers';
 import type { Region } from './region';
@@ -22,10 +23,11 @@ interface Debt {
  * Retries the writes that did not reach a shared store or the other processes. They are retried as
  * invalidations: a value could have been overtaken meanwhile, and an invalidation is right at any time.
  */
-@Component({ inject: [Peers, Clock, Logger] })
+@Component({ inject: [Peers, Clock, Logger, Gauges] })
 export class Backlog {
   /** By stack, so the number of debts is bounded by the number of decorated methods and caches. */
   private readonly debts = new Map<string, Debt>();
+  private paying: readonly Debt[] = [];
   private retrying: Promise<void> | undefined;
   private cancelTimer: (() => void) | undefined;
   private isReleased = false;
@@ -34,7 +36,14 @@ export class Backlog {
     private readonly peers: Peers,
     private readonly clock: Clock,
     private readonly logger: Logger,
-  ) {}
+    gauges: Gauges,
+  ) {
+    gauges.add('queueDepth', 'retries', () =>
+      [...this.debts.values(), ...this.paying]
+        .flatMap(({ owed }) => [...owed.values()])
+        .reduce((sum, { size }) => sum + size, 0),
+    );
+  }
 
   add(
     changes: ReadonlyMap<Region, Invalidation>,
@@ -60,9 +69,12 @@ export class Backlog {
     while (this.retrying) await this.retrying;
     this.cancelTimer?.();
     this.cancelTimer = undefined;
-    const debts = [...this.debts.values()];
+    const debts = (this.paying = [...this.debts.values()]);
     this.debts.clear();
-    this.retrying = Promise.all(debts.map((debt) => this.pay(debt))).then(() => (this.retrying = undefined));
+    this.retrying = Promise.all(debts.map((debt) => this.pay(debt))).then(() => {
+      this.retrying = undefined;
+      this.paying = [];
+    });
     await this.retrying;
   }
 

@@ -64,6 +64,7 @@ export async function offer(layer: SharedLayer, rows: readonly Row[], isWrite: b
   return placed.flatMap(({ row, slot }, index) => {
     const outcome = outcomes[index];
     slot.isStored = outcome === 'stored';
+    if (outcome === 'refused' && slot.draft && !isWrite) slot.region.counts.refusedFills++;
     if (outcome && !slot.isStored) discard(row);
     return slot.isStored || outcome === 'superseded' ? [] : slot;
   });
@@ -80,8 +81,9 @@ export async function fill(rows: readonly Row[], began: Moment, isCopy: boolean)
 /** An aged entry goes even where its successor is not stored, as when the source no longer has the key. */
 export function fillMemory(row: Row, began: Moment, isVouched: boolean): void {
   for (const { region, layer, address, draft } of keepLocally(row, began, isVouched)) {
-    if (draft || !region.ageing || layer.kind !== 'local') continue;
-    if (!region.log.hasWriteSince(address.id, NO_TAGS, began.mark)) layer.store.delete(address.id);
+    const isOvertaken = region.log.hasWriteSince(address.id, draft?.tags ?? NO_TAGS, began.mark);
+    if (draft && isOvertaken) region.counts.refusedFills++;
+    if (!draft && !isOvertaken && region.ageing && layer.kind === 'local') layer.store.delete(address.id);
   }
 }
 

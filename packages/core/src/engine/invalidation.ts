@@ -40,6 +40,11 @@ export class InvalidationSet {
     return this;
   }
 
+  get size(): number {
+    const { ids, tags, patterns } = this.parts;
+    return Number(this.all) + ids.size + tags.size + patterns.size;
+  }
+
   mayCover(id: string): boolean {
     const { ids, tags, patterns } = this.parts;
     return this.all || tags.size + patterns.size > 0 || ids.has(id);

@@ -1,7 +1,7 @@
 /*
  * A layer in this process's memory. Most values are stored bare, and for them a hit is a clock read, the store's
  * lookup and two comparisons. A value that needs more said about it is wrapped in a Copy, and from the first of
- * those, or the first pattern, the layer looks at each hit more closely. So it does where entries age.
+ * those, or the first pattern, the layer looks at each hit more closely. So it does where entries age, or are audited.
  */
 import type { LocalStore } from '../contracts/local-store';
 import { handOut, keep, type Kept } from '../values/isolation';
@@ -47,7 +47,7 @@ export class LocalLayer {
     private readonly region: Region,
   ) {
     this.origin = { cache: region.path, layer: name };
-    this.looksClosely = region.ageing !== undefined;
+    this.looksClosely = region.ageing !== undefined || region.audit !== undefined;
     this.grace = region.ageing?.staleIfError ?? 0;
   }
 
@@ -58,7 +58,9 @@ export class LocalLayer {
     const stored = this.store.get(id, now);
     if (stored === undefined) return MISS;
     let value = stored as unknown;
-    if (this.looksClosely) value = this.hasAged(id, now) ? MISS : this.inspect(id, stored, now);
+    if (this.looksClosely)
+      value =
+        this.hasAged(id, now) || region.audit?.letsPass() === false ? MISS : this.inspect(id, stored, now);
     else if (now >= region.lease.until) return MISS;
     if (value !== MISS) this.hits++;
     return value;
@@ -75,13 +77,23 @@ export class LocalLayer {
 
   /** As `read`, and also what is kept beyond its expiry. It counts nothing. */
   readOld(id: string, now: number): Found | undefined {
-    const stored = this.store.get(id, now);
+    return this.describe(id, this.store.get(id, now), now);
+  }
+
+  /** As `readOld`, and it does not count as a use either. */
+  examine(id: string): Found | undefined {
+    const [entry, now] = [this.store.peek(id), this.region.clock.now()];
+    return entry && now < entry.expiresAt ? this.describe(id, entry.value, now) : undefined;
+  }
+
+  private describe(id: string, stored: unknown, now: number): Found | undefined {
     const value = stored === undefined ? MISS : this.inspect(id, stored, now);
     const entry = value !== MISS && this.store.peek(id);
     if (!entry) return undefined;
-    const since = stored instanceof Copy ? stored.since : undefined;
+    const { since, tags = NO_TAGS } = stored instanceof Copy ? stored : {};
     return {
       value,
+      tags,
       origin: this.origin,
       expiresAt: entry.expiresAt - this.grace,
       bornAt: entry.bornAt,

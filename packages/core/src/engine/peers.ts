@@ -11,6 +11,7 @@ import { Clock } from '../clock';
 import type { BackplaneSession } from '../contracts/backplane';
 import type { Consistency } from '../contracts/store';
 import { GlobalSettings } from '../declaration/global-settings';
+import { Gauges } from '../observation/gauges';
 import { Reporter, reasonOf } from '../reporter';
 import { Backplanes } from './backplanes';
 import { isEmpty, type Invalidation } from './invalidation';
@@ -24,7 +25,7 @@ const HEARTBEATS_PER_LEASE = 3;
 /** The roll shows a lease as this much longer than its holder counts it, for clocks that run at different rates. */
 const LEASE_MARGIN = 1.1;
 
-@Component({ inject: [Backplanes, Regions, GlobalSettings, Clock, Reporter] })
+@Component({ inject: [Backplanes, Regions, GlobalSettings, Clock, Reporter, Gauges] })
 export class Peers {
   readonly maxStaleness: number;
   /** Until the backplane is in use, memory is always right; but not that which copies from a `shared` layer. */
@@ -41,6 +42,8 @@ export class Peers {
   private lastCall = 0;
   private objection: Problem | undefined;
   private isHealthy = false;
+  /** When the last heartbeat that came back was sent, and how long it took. */
+  private lastBeat = { sent: 0, took: 0 };
   private heartbeat: Promise<void> | undefined;
   private cancelTimer: (() => void) | undefined;
 
@@ -50,7 +53,9 @@ export class Peers {
     private readonly settings: GlobalSettings,
     private readonly clock: Clock,
     private readonly reporter: Reporter,
+    gauges: Gauges,
   ) {
+    gauges.add('backplaneLag', 'backplane', () => this.lag());
     this.maxStaleness = settings.maxStaleness;
   }
 
@@ -60,6 +65,7 @@ export class Peers {
     const backplane = this.isLinked ? undefined : this.backplanes.active();
     if (backplane) {
       this.isLinked = true;
+      this.lastBeat.sent = this.clock.now();
       if (this.objection) throw new CacheweaveError(this.objection);
       this.onGap();
       const listener = { onMessage: (text: string) => this.onMessage(text), onGap: () => this.onGap() };
@@ -70,11 +76,6 @@ export class Peers {
       await this.beat();
     }
     this.regions.open.add(region);
-  }
-
-  /** For a cache that is not enabled. */
-  pass(region: Region): void {
-    this.regions.disabled.add(region.path);
   }
 
   leave(region: Region): void {
@@ -128,6 +129,12 @@ export class Peers {
     }
   }
 
+  private lag(): number | undefined {
+    const [now, { sent, took }] = [this.clock.now(), this.lastBeat];
+    if (!this.isLinked) return undefined;
+    return now < this.leases.bounded.until ? took : now - sent;
+  }
+
   private get leaseTime(): number {
     return Math.ceil(this.maxStaleness * LEASE_MARGIN);
   }
@@ -177,12 +184,14 @@ export class Peers {
 
   private async renew(): Promise<void> {
     const { session, needsRoll } = this;
-    const until = this.clock.now() + this.maxStaleness;
+    const sent = this.clock.now();
+    const until = sent + this.maxStaleness;
     try {
       await session?.sync(needsRoll ? this.leaseTime : 0);
       this.isHealthy = session !== undefined;
       if (!session) return;
       this.leases.bounded.until = this.leases.shared.until = until;
+      this.lastBeat = { sent, took: this.clock.now() - sent };
       if (needsRoll) this.leases.strict.until = until;
     } catch (error) {
       this.isHealthy = false;

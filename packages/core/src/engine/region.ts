@@ -3,6 +3,8 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Clock } from '../clock';
 import type { Consistency } from '../contracts/store';
 import { Naming, type NamingParts } from '../keys/naming';
+import { Audit, type AuditSettings } from '../observation/audit';
+import type { Observers } from '../observation/telemetry';
 import type { Reporter } from '../reporter';
 import type { Source } from '../sources/source';
 import type { Tenancy } from '../tenants/tenancy';
@@ -32,6 +34,8 @@ export interface RegionParts extends NamingParts {
   readonly ttlMultiplier: number;
   readonly ageing: AgeingSettings | undefined;
   readonly schema?: StandardSchemaV1 | undefined;
+  readonly audit: AuditSettings | undefined;
+  readonly observers: Observers;
 }
 
 /** What a cache says about one value. */
@@ -49,6 +53,10 @@ export class Region {
   readonly consistency: Consistency;
   readonly keepsKeys: boolean;
   readonly naming: Naming;
+  readonly audit: Audit | undefined;
+  readonly observers: Observers;
+  /** The methods that use it, with their decorators. */
+  readonly methods = new Map<string, Set<string>>();
   readonly codec: BoundCodec;
   readonly schema: StandardSchemaV1 | undefined;
   readonly clock: Clock;
@@ -70,7 +78,17 @@ export class Region {
   readonly flights = new Flights();
   /** The writes under way, each of which resolves when it is done. */
   readonly writes = new Set<Promise<void>>();
-  readonly counts = { joined: 0, loads: 0, loadFailures: 0, refreshes: 0, staleServes: 0, unstorable: 0 };
+  readonly counts = {
+    joined: 0,
+    loads: 0,
+    loadFailures: 0,
+    refreshes: 0,
+    staleServes: 0,
+    refusedFills: 0,
+    audits: 0,
+    staleEntries: 0,
+    unstorable: 0,
+  };
   isOpen = false;
   isWarm = false;
   /** Its loads may well call other methods that read it by the same keys. */
@@ -94,6 +112,8 @@ export class Region {
     this.hasOwnTags = parts.tags !== undefined;
     this.hasTags = this.hasOwnTags || parts.tenancy !== undefined;
     this.hasVersions = parts.version !== undefined;
+    this.observers = parts.observers;
+    this.audit = parts.audit && new Audit(this, parts.audit);
   }
 
   /** Within one process there is nobody to wait for, and the bounded rules already give what strict promises. */
@@ -123,7 +143,7 @@ export class Region {
   }
 
   async open(): Promise<void> {
-    if (this.layers.length === 0) return this.peers.pass(this);
+    if (this.layers.length === 0) return;
     if (this.isShared) this.expectOthers();
     await this.peers.join(this);
     this.isOpen = true;
@@ -175,14 +195,23 @@ export class Region {
     throw new Error('version must give a finite number or a bigint');
   }
 
+  /** For a value from a layer, which may be from before the cache had versions. */
+  versionIfAny(value: unknown): Version | undefined {
+    try {
+      return isNothing(value) ? undefined : this.versionOf(value);
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Applies a write to this process: to its memory, and to its loads that are under way. `whole` includes its puts. */
   forget(invalidation: Invalidation, whole = invalidation): void {
     this.log.record(whole);
     for (const layer of this.layers) if (layer.kind === 'local') layer.invalidate(invalidation);
   }
 
-  warn(code: string, message: string): void {
-    this.parts.reporter.warn(code, this.path, message);
+  warn(code: string, message: string, fields?: object): void {
+    this.parts.reporter.warn(code, this.path, message, this.path, fields);
   }
 
   refuseValue(reason: string): void {

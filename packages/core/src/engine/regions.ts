@@ -1,4 +1,5 @@
 import { defineComponent } from '@cacheweave/container';
+import type { CacheView } from '../observation/cache-view';
 import type { Invalidation } from './invalidation';
 import type { Region } from './region';
 
@@ -14,8 +15,8 @@ import type { Region } from './region';
 })
 export class Regions {
   readonly open = new Set<Region>();
-  /** The paths of the caches that are not enabled. */
-  readonly disabled = new Set<string>();
+  /** Every cache that has been created, enabled or not, by its path. */
+  readonly views = new Map<string, CacheView>();
   /** The application is `running` once it has created all that it starts with. */
   phase: 'starting' | 'running' | 'stopping' = 'starting';
 

@@ -34,8 +34,8 @@ export class SharedLayer {
   /** Invalidations that have not reached the store yet. What it holds for their keys may be stale. */
   readonly debts = new Set<InvalidationSet>();
   readonly counts = { hits: 0, misses: 0, errors: 0 };
-  private readonly records: Records;
-  private readonly reader: SharedReader;
+  readonly records: Records;
+  readonly reader: SharedReader;
   private readonly writer: SharedWriter;
   private readonly tickets: Tickets;
   private readonly reclaimer: Reclaimer;

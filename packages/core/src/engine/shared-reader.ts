@@ -2,7 +2,7 @@ import type { StoreChange, StoredRecord } from '../contracts/shared-store';
 import { tenantTagOf } from '../keys/tenant-ids';
 import { readEntry, stampOf, type Entry } from './record';
 import type { Records } from './records';
-import type { Found } from './slot';
+import { NO_TAGS, type Found } from './slot';
 
 /** What a read saw of one key. */
 export interface Sighting {
@@ -28,8 +28,8 @@ export class SharedReader {
     this.origin = { cache: records.region.path, layer: records.settings.name };
   }
 
-  /** `withExpiry` asks how long each record has left, which a layer that copies it has to know. */
-  async read(ids: readonly string[], withExpiry: boolean): Promise<Sighting[]> {
+  /** `withExpiry` asks how long each record has left, which a layer that copies it has to know. A read that `isUse` renews it. */
+  async read(ids: readonly string[], withExpiry: boolean, isUse = true): Promise<Sighting[]> {
     const { keys, settings, region, entries } = this.records;
     const { expireAfterAccess } = settings.expiry;
     const asked = region.clock.now();
@@ -40,7 +40,7 @@ export class SharedReader {
     const sightings = seen.map(({ entry, limit, record, generation }, index) => {
       if (entry?.schemaVersion !== settings.schemaVersion) return { found: undefined, record, generation };
       let ttl = record?.ttl ?? Infinity;
-      if (entry.guards?.slides && expireAfterAccess < Infinity) {
+      if (isUse && entry.guards?.slides && expireAfterAccess < Infinity) {
         ttl = Math.min(Math.ceil(expireAfterAccess), limit);
         touches.push({ op: 'touch', key: keys.entry(ids[index] ?? ''), stamp: entry.stamp, ttl });
       }
@@ -118,19 +118,22 @@ export class SharedReader {
     return guards?.slides === 'toDeadline' ? (markers.get(keys.deadline(stamp))?.ttl ?? 0) : Infinity;
   }
 
-  private decode({ kind, body }: Entry, expiresAt: number, bornAt: number): Found | undefined {
-    const {
-      origin,
-      records: { settings, region },
-    } = this;
-    if (kind !== 'value') {
-      if (kind === 'count')
-        return { value: Number(body.toString()), origin, expiresAt, bornAt, isCount: true };
-      const value = kind === 'null' ? null : undefined;
-      return settings.expiry.expireMissingAfter > 0 ? { value, origin, expiresAt, bornAt } : undefined;
-    }
+  private decode({ kind, body, guards }: Entry, expiresAt: number, bornAt: number): Found | undefined {
+    const { settings, region } = this.records;
+    const tags = guards?.tags?.map(([tag]) => tag) ?? NO_TAGS;
+    const found = (value: unknown): Found => ({
+      value,
+      origin: this.origin,
+      tags,
+      expiresAt,
+      bornAt,
+      isCount: kind === 'count',
+    });
+    if (kind === 'count') return found(Number(body.toString()));
+    if (kind !== 'value')
+      return settings.expiry.expireMissingAfter > 0 ? found(kind === 'null' ? null : undefined) : undefined;
     try {
-      return { value: region.codec.decode(body), origin, expiresAt, bornAt };
+      return found(region.codec.decode(body));
     } catch {
       return region.reportUnreadable(settings.name);
     }

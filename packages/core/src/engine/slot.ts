@@ -72,6 +72,8 @@ export interface Found {
   readonly expiresAt: number;
   /** When it was loaded or put; `-Infinity` where that is not known. */
   readonly bornAt: number;
+  /** The ids of its tags. */
+  readonly tags: readonly string[];
   /** A counter changes unannounced, so it is never copied. */
   readonly isCount?: boolean;
   /** For a hit in memory: when the value was last known to be right. */

@@ -24,6 +24,11 @@ export interface CacheStats {
   readonly refreshes: number;
   /** Expired values that were served, under `staleIfError` or `softTimeout`. */
   readonly staleServes: number;
+  /** Values that were not stored because a write had overtaken their load. */
+  readonly refusedFills: number;
+  /** Hits that the audit has compared with the source, and the entries that it has found stale. */
+  readonly audits: number;
+  readonly staleEntries: number;
   /** Values that were returned but not cached, because they could not be stored faithfully. */
   readonly unstorable: number;
   /** By the layers' names, top first. */

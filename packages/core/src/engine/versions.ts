@@ -2,7 +2,7 @@ import { stampOf } from './record';
 import type { Region } from './region';
 import type { SharedReader } from './shared-reader';
 import type { Offer, SharedWriter } from './shared-writer';
-import { isNothing, type Version } from './slot';
+import type { Version } from './slot';
 
 export type Outcome = 'stored' | 'refused' | 'superseded';
 
@@ -27,7 +27,7 @@ export async function commitByVersion(
     );
     const tries = open.flatMap((offer, index) => {
       const { found, record } = sightings[index] ?? {};
-      const [theirs, ours] = [versionOf(found?.value, region), offer.draft.version as Version];
+      const [theirs, ours] = [region.versionIfAny(found?.value), offer.draft.version as Version];
       if (theirs !== undefined && theirs > ours) {
         outcomes.set(offer, 'superseded');
         return [];
@@ -45,13 +45,4 @@ export async function commitByVersion(
     open = tries.map(({ offer }) => offer).filter((offer) => !outcomes.has(offer));
   }
   return offers.map((offer) => outcomes.get(offer) ?? 'refused');
-}
-
-function versionOf(value: unknown, region: Region): Version | undefined {
-  try {
-    return isNothing(value) ? undefined : region.versionOf(value);
-  } catch {
-    // An entry from before the cache had versions.
-    return undefined;
-  }
 }

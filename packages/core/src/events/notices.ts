@@ -75,7 +75,7 @@ export class Notices {
     const unknown = new Set<string>();
     for (const item of items) {
       const region = [...this.#regions.open].findLast(({ path }) => path === item.cache);
-      if (!region && !this.#regions.disabled.has(item.cache)) unknown.add(item.cache);
+      if (!region && !this.#regions.views.has(item.cache)) unknown.add(item.cache);
       for (const [each, change] of region ? this.#changesOf(region, item) : [])
         changes.set(each, union(changes.get(each) ?? {}, change));
     }

@@ -8,7 +8,8 @@ import type { AgeingSettings } from '../engine/expiry';
 import { Flight } from '../engine/flight';
 import { KEY_CHANGED, checkKeys, loadValues, type Loader } from '../engine/loader';
 import type { Region } from '../engine/region';
-import { adopt, blankOf, topOf, type Found, type Row, type Slot } from '../engine/slot';
+import { adopt, blankOf, topOf, type Found, type Row } from '../engine/slot';
+import { findOld, oldInMemory } from './old-values';
 import { Refresher } from './refresher';
 
 type Answers = Map<Row, unknown>;
@@ -45,7 +46,7 @@ export class Ageing {
   }
 
   readNow(row: Row, loader: Loader): unknown {
-    const inMemory = () => (topOf(row).found = row.map((slot) => this.oldInMemory(slot)).find(Boolean));
+    const inMemory = () => (topOf(row).found = row.map(oldInMemory).find(Boolean));
     let value: unknown;
     if (this.refresher.isPaused(row) && this.hasExpired(inMemory())) value = topOf(row).found?.value;
     else {
@@ -119,28 +120,10 @@ export class Ageing {
   /** Answers rows with what any layer still has for them, top first. */
   private async serveOld(rows: readonly Row[], answers: Answers, fits = (_: Found) => true): Promise<void> {
     if (!this.keepsExpired) return;
-    let open = rows;
-    for (const [depth, { layer }] of rows[0]?.entries() ?? []) {
-      if (open.length === 0) return;
-      const slots = open.map((row) => row[depth] as Slot);
-      let findings = slots.map((slot) => this.oldInMemory(slot));
-      if (layer.kind === 'shared') {
-        const { all, from } = layer.read(
-          slots.map(({ address }) => address.id),
-          true,
-        );
-        findings = (await all).slice(from, from + slots.length).map((seen) => seen?.found ?? seen?.old);
-      }
-      open = open.filter((row, index) => {
-        const found = findings[index];
-        if (found && fits(found) && !answers.has(row)) answers.set(row, (topOf(row).found = found).value);
-        return !found;
-      });
+    for (const [index, found] of (await findOld(rows)).entries()) {
+      const row = rows[index] as Row;
+      if (found && fits(found) && !answers.has(row)) answers.set(row, (topOf(row).found = found).value);
     }
-  }
-
-  private oldInMemory({ layer, address }: Slot): Found | undefined {
-    return layer.kind === 'local' ? layer.readOld(address.id, this.top.clock.now()) : undefined;
   }
 
   private hasExpired(found: Found | undefined): boolean {

@@ -82,18 +82,18 @@ export class Reader {
     const row = rowOf(this.regions, addresses);
     if (this.isPlain()) return this.chain.readNow(row, { isSingle: true, load }, mayHit);
     const control = currentControl();
-    const value = this.routeNow(
-      row,
-      this.watched({ isSingle: true, load, isUnchanged }),
-      mayHit,
-      this.modeOf([row], control),
-    );
+    const loader = this.watched({ isSingle: true, load, isUnchanged });
+    const value = this.routeNow(row, loader, mayHit, this.modeOf([row], control));
+    this.audit([row], loader);
     const conclude = (result: unknown) => (this.conclude([row], control), result);
     return isThenable(value) ? value.then(conclude) : conclude(value);
   }
 
   private isPlain(): boolean {
-    return !this.ageing && !this.mayReenter() && !Run.isWatched && !isSteered();
+    const { audit, observers } = this.top;
+    return (
+      !this.ageing && !audit && !observers.watchLoads && !this.mayReenter() && !Run.isWatched && !isSteered()
+    );
   }
 
   private mayReenter(): boolean {
@@ -113,11 +113,9 @@ export class Reader {
 
   private async readRows(rows: readonly Row[], loader: Loader): Promise<unknown[]> {
     const control = currentControl();
-    const values = await this.route(
-      rows,
-      throughQueues(this.queued, this.watched(loader)),
-      this.modeOf(rows, control),
-    );
+    const source = throughQueues(this.queued, this.watched(loader));
+    const values = await this.route(rows, source, this.modeOf(rows, control));
+    this.audit(rows, source);
     this.conclude(rows, control);
     return values;
   }
@@ -164,7 +162,10 @@ export class Reader {
   }
 
   /** Gives each load a scope of its own, where anything could ask for that. No control reaches into it. */
-  private watched(loader: Loader): Loader {
+  private watched(given: Loader): Loader {
+    const { observers, path } = this.top;
+    const observed = (rows: readonly Row[]) => observers.load(path, rows.length, () => given.load(rows));
+    const loader = observers.watchLoads ? { ...given, load: observed } : given;
     if (loader.isSingle && !this.mayReenter() && !Run.isWatched && !isSteered()) return loader;
     const load = (rows: readonly Row[]) => {
       const [run, loading] = [new Run(), new Loading(rows)];
@@ -172,6 +173,12 @@ export class Reader {
       return until({ run, loading, control: undefined }, () => loader.load(rows), loading.end);
     };
     return { ...loader, load };
+  }
+
+  /** A transaction may see what the source does not have yet. */
+  private audit(rows: readonly Row[], loader: Loader): void {
+    const { audit } = this.top;
+    if (audit && !currentLevel()) for (const row of rows) audit.consider(row, loader);
   }
 
   private conclude(rows: readonly Row[], control: Control | undefined): void {

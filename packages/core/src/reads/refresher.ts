@@ -1,10 +1,10 @@
-import { detached } from '../context/scope';
 import type { Chain } from '../engine/chain';
 import type { Loader } from '../engine/loader';
 import type { Region } from '../engine/region';
 import { blankOf, isVetoed, topOf, type Row } from '../engine/slot';
 
 import { reasonOf } from '../reporter';
+import { inBackground } from './background';
 import { Moratorium } from './moratorium';
 
 /** No caller waits for a refresh, so nothing else would hold them back. */
@@ -62,9 +62,8 @@ export class Refresher {
       )
       .map(blankOf);
     if (rows.length === 0) return;
-    const { tenancy, counts } = this.region;
+    const { counts } = this.region;
     const load = (due: readonly Row[]) => ((counts.refreshes += due.length), loader.load(due));
-    const { tenant } = topOf(rows[0] as Row).address;
     const settle = async (result: Promise<unknown>, row: Row) => {
       const hasFailed = await result.then(
         () => hasAged(row) || isVetoed(row),
@@ -73,14 +72,11 @@ export class Refresher {
       if (hasFailed) this.pause(row);
       this.running.delete(idOf(row));
     };
-    const reload = () => {
-      const results = detached(() => chain.reload(rows, { ...loader, load }, agedBy));
-      return Promise.all(results.map((result, index) => settle(result, rows[index] as Row)));
-    };
-    // Not at once: a synchronous method would hold up the hit. By then its caller may have become another tenant.
-    Promise.resolve()
-      .then(() => (tenancy && tenant ? tenancy.runAs(tenant, reload) : reload()))
-      .catch((error: unknown) => this.report(error));
+    const reload = () =>
+      chain
+        .reload(rows, { ...loader, load }, agedBy)
+        .map((result, index) => settle(result, rows[index] as Row));
+    inBackground(rows[0] as Row, () => Promise.all(reload())).catch((error: unknown) => this.report(error));
   }
 }
 

@@ -19,6 +19,10 @@ export class Breaker {
     this.#deadlines = new Deadlines(server, timeout);
   }
 
+  get isOpen(): boolean {
+    return this.#isOpen;
+  }
+
   /** `probe` says whether the server answers again; it must settle soon, and drop dead sockets. Without it, a timeout opens nothing. */
   run<T>(command: () => Promise<T>, probe?: () => Promise<boolean>): Promise<T> {
     if (this.#isOpen) return Promise.reject(new Error(`${this.#server} has not answered an earlier command`));

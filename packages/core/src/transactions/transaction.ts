@@ -101,6 +101,7 @@ export class Transaction {
       topOf(row).found = {
         value: valueOf(slot, slot.draft),
         origin,
+        tags: slot.draft.tags,
         expiresAt: Infinity,
         bornAt: slot.draft.bornAt,
       };

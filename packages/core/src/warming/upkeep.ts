@@ -6,7 +6,15 @@ import type { Logger } from '../logger';
 import { follow, isElected, type Timetable } from './schedule';
 import { Warming, type WarmLimits, type WarmResult } from './warming';
 
+export interface ScheduleSettings {
+  readonly every: number | undefined;
+  readonly cron: string | undefined;
+  readonly timezone: string;
+}
+
 export interface UpkeepSettings extends WarmLimits {
+  /** As they were written. */
+  readonly schedules: Readonly<Record<'warm' | 'invalidate', ScheduleSettings>>;
   readonly warmsOnStart: boolean;
   readonly warm: Timetable | undefined;
   readonly invalidate: Timetable | undefined;
@@ -61,14 +69,20 @@ export class Upkeep {
     return warming.run(list, this.settings).finally(() => this.running.delete(warming));
   }
 
-  private async warmAll(): Promise<void> {
-    for (const list of [...this.lists.values()]) await this.warm(list);
+  /** Runs the `@CacheWarm` methods so that they replace what is there. */
+  renewAll(): Promise<WarmResult[]> {
+    return controlling({ mode: 'renew', only: this.region }, () => this.warmAll());
+  }
+
+  private async warmAll(): Promise<WarmResult[]> {
+    const results = [];
+    for (const list of [...this.lists.values()]) results.push(await this.warm(list));
+    return results;
   }
 
   /** Without the store there is nothing to warm. */
   private async renew(moment: number): Promise<void> {
-    if (await isElected(this.region, `warm:${moment}`))
-      await controlling({ mode: 'renew', only: this.region }, () => this.warmAll());
+    if (await isElected(this.region, `warm:${moment}`)) await this.renewAll();
   }
 
   /** Without the store every process invalidates, since each retries until it has landed. */
