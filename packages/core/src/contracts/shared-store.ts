@@ -56,6 +56,11 @@ export interface SharedStore {
   readonly isSharded: boolean;
   /** In bytes, if there is a limit. The engine offers it no larger record. */
   readonly maxRecordSize?: number;
+  /**
+   * For a store with a coarse clock: by how many milliseconds a record may end early, and its time left read short.
+   * Neither may ever be late. The engine gives its leases that much longer.
+   */
+  readonly ttlResolution?: number;
   /** For a store that only one host's processes see: text that is the same for just those that share it. */
   readonly identity?: string;
   read(keys: readonly string[], options?: { readonly ttl?: boolean }): Promise<(StoredRecord | undefined)[]>;

@@ -34,9 +34,12 @@ export const PAUSED = { rival: '' } as const;
 
 export class Tickets {
   private readonly renewals: Renewals;
+  /** What a store's coarse clock may take off a life. Without it, a lease that is being renewed could seem run down. */
+  private readonly slack: number;
 
   constructor(private readonly records: Records) {
     this.renewals = new Renewals(records);
+    this.slack = records.store.ttlResolution ?? 0;
   }
 
   /** Tickets that others may share. An id that is not known yet is covered by the marker of all writes. */
@@ -86,7 +89,8 @@ export class Tickets {
       const basis = [generation, ...watched.map(([, stamp]) => stamp)].join('');
       const lease = record && readLease(record.bytes);
       const isAlive =
-        lease?.basis === basis && lease.ttl - (record?.ttl ?? lease.ttl) < this.renewals.leaseTime;
+        lease?.basis === basis &&
+        lease.ttl - (record?.ttl ?? lease.ttl) < this.renewals.leaseTime + this.slack;
       // On a sharded store, a read can see a new entry and yet miss the generation that was made for it.
       const mayBeFresh = !lease && generation !== seen;
       if (record && (isAlive || mayBeFresh)) return { rival: stampOf(record.bytes) };
@@ -122,7 +126,7 @@ export class Tickets {
    */
   async claimBeside(ids: readonly string[], sightings: readonly Sighting[]): Promise<Claim[]> {
     const { records, renewals } = this;
-    const ttl = renewals.leaseTime;
+    const ttl = renewals.leaseTime + this.slack;
     const bids = sightings.map(({ record }, index) => {
       const [entry, lease] = [stampOf(record?.bytes as Buffer), newLease({ ttl, basis: '' })];
       return {
@@ -160,7 +164,7 @@ export class Tickets {
    */
   async cancel(slots: readonly Slot[], hasFailed: boolean): Promise<void> {
     const { keys, region } = this.records;
-    const ttl = Math.ceil(region.ageing?.pauseAfterError ?? 1);
+    const ttl = Math.ceil(region.ageing?.pauseAfterError ?? 1) + this.slack;
     const changes = slots.flatMap(({ address, ticket, old }): StoreChange[] => {
       if (!ticket) return [];
       this.end(ticket);
