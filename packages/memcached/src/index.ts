@@ -1,1 +1,1 @@
-export {};
+export { MemcachedCache, MemcachedCacheModule, MemcachedTag } from './module';
