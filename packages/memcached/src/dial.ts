@@ -1,21 +1,20 @@
 import { CacheweaveError } from '@cacheweave/core';
 import { readFileSync } from 'node:fs';
-import { connect, isIP, type Socket } from 'node:net';
+import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { connect as connectSecurely, createSecureContext, type SecureContext } from 'node:tls';
 import type { Address, MemcachedSettings } from './settings';
 
-export type Dial = (address: Address) => Socket;
+export type Dial = (address: Address, onread: OnReadOpts) => Socket;
 
 /** How sockets are opened. Bad TLS files are refused now, rather than at each connection. */
 export function dialerOf({ tls }: MemcachedSettings): Dial {
-  if (!tls) return ({ host, port }) => connect({ host, port });
+  if (!tls) return ({ host, port }, onread) => connect({ host, port, onread });
   const given = tls === true ? {} : tls;
   const { servername, rejectUnauthorized = true } = given;
   const secureContext = contextOf(given);
-  return ({ host, port }) =>
+  return ({ host, port }, onread) =>
     connectSecurely({
-      host,
-      port,
+      ...{ host, port, onread },
       secureContext,
       rejectUnauthorized,
       servername: servername ?? (isIP(host) ? undefined : host),

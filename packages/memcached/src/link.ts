@@ -3,11 +3,14 @@
  * place until it is answered or the socket is gone, so a late reply cannot be taken for another's. CAS tokens start
  * over when a server restarts, so one is only ever used on the link that read it.
  */
-import type { Socket } from 'node:net';
+import type { OnReadOpts, Socket } from 'node:net';
 import { ReplyParser, strangeReply, type Command, type Reply } from './protocol';
 
 const MAX_REQUESTS = 100_000;
 const MAX_UNSENT_BYTES = 64 * 2 ** 20;
+const READ_SIZE = 64 * 2 ** 10;
+
+export type Opener = (onread: OnReadOpts) => Socket;
 
 interface Request {
   readonly count: number;
@@ -20,23 +23,20 @@ interface Request {
 export class Link {
   /** Why it has closed. */
   failure: Error | undefined;
+  private readonly socket: Socket;
+  private readonly parser = new ReplyParser((reply) => this.receive(reply));
   private first: Request | undefined;
   private last: Request | undefined;
   private waiting = 0;
 
-  constructor(private readonly socket: Socket) {
-    const parser = new ReplyParser((reply) => this.receive(reply));
-    socket.setNoDelay(true);
-    // The message of a socket's error quotes the address.
-    socket.on('error', (error: NodeJS.ErrnoException) => this.close(error.code ?? 'the socket failed'));
-    socket.on('close', () => this.close('the connection was closed'));
-    socket.on('data', (chunk: Buffer) => {
-      try {
-        parser.push(chunk);
-      } catch (error) {
-        this.close((error as Error).message);
-      }
-    });
+  constructor(open: Opener) {
+    // Reading into one buffer spares each hit the stream and an allocation of that size. Only what came is copied.
+    const buffer = Buffer.allocUnsafeSlow(READ_SIZE);
+    this.socket = open({ buffer, callback: (size) => this.read(Buffer.from(buffer.subarray(0, size))) })
+      .setNoDelay(true)
+      // The message of a socket's error quotes the address.
+      .on('error', (error: NodeJS.ErrnoException) => this.close(error.code ?? 'the socket failed'))
+      .on('close', () => this.close('the connection was closed'));
   }
 
   /** Gives a reply for each command. There must be at least one. */
@@ -64,6 +64,15 @@ export class Link {
     this.failure ??= new Error(`Memcached is not connected: ${reason}`);
     this.socket.destroy();
     for (; this.first; this.first = this.first.next) this.first.reject(this.failure);
+  }
+
+  private read(chunk: Buffer): boolean {
+    try {
+      this.parser.push(chunk);
+    } catch (error) {
+      this.close((error as Error).message);
+    }
+    return true;
   }
 
   private receive(reply: Reply): void {

@@ -35,7 +35,7 @@ export class Pool {
     this.servers = new Map(
       settings.servers.map((address) => [
         address.name,
-        new Server(address.name, () => dial(address), noteKey, settings.commandTimeout),
+        new Server(address.name, (onread) => dial(address, onread), noteKey, settings.commandTimeout),
       ]),
     );
   }

@@ -1,7 +1,6 @@
 import { Breaker, withDeadline } from '@cacheweave/core';
-import type { Socket } from 'node:net';
 import { readItem, type Item } from './item';
-import { Link } from './link';
+import { Link, type Opener } from './link';
 import { currentEra, readNote, voided, vouchesFor, writeNote, type Note } from './note';
 import { PING, casOf, get, swap, type Command, type Reply } from './protocol';
 
@@ -29,7 +28,7 @@ export class Server {
 
   constructor(
     readonly name: string,
-    private readonly dial: () => Socket,
+    private readonly open: Opener,
     private readonly noteKey: string,
     private readonly timeout: number,
   ) {
@@ -91,7 +90,7 @@ export class Server {
   private connect(): Link {
     if (this.link && (!this.link.failure || this.isClosed)) return this.link;
     if (this.link?.failure) this.lose(this.link.failure);
-    return (this.link = new Link(this.dial()));
+    return (this.link = new Link(this.open));
   }
 
   /** A socket can stay open and dead for minutes, so each try has a new one. */

@@ -157,6 +157,14 @@ test('a lone server brings nothing back after its writer has stopped, if another
   ]);
 });
 
+test('a server that one node cannot reach is voided by those that can', async () => {
+  const [cutOff, other] = [await node(servers), await node(servers)];
+  await other.cache.putAll(allAre('old'));
+  cutOff.pool.servers.get(nameOf(servers[2]!))!.close();
+  await cutOff.cache.invalidateKeys(KEYS);
+  await eventually(async () => expect(await cached(other.cache)).toEqual([]));
+});
+
 test('entries outlast a restart of all nodes', async () => {
   const first = await node(servers);
   await first.cache.putAll(allAre('kept'));
