@@ -15,8 +15,12 @@ const MAY_IMPORT = {
   file: ['core'],
   kafka: ['core'],
   rabbitmq: ['core'],
+  telemetry: ['core'],
+  admin: ['core'],
+  http: ['core'],
+  nestjs: ['container', 'core'],
   testing: ['core'],
-  bench: ['core', 'memory', 'redis', 'postgres', 'memcached', 'file', 'harness/src/\\w+'],
+  bench: ['core', 'memory', 'redis', 'postgres', 'memcached', 'file', 'telemetry', 'harness/src/\\w+'],
 };
 
 function importRule(allowed) {
@@ -55,7 +59,10 @@ export default defineConfig(
     files: [`packages/${name}/src/**/*.ts`],
     rules: importRule(allowed),
   })),
-  { files: ['examples/*/src/**/*.ts'], rules: importRule(['core', 'memory', 'redis', 'resilience']) },
+  {
+    files: ['examples/*/src/**/*.ts'],
+    rules: importRule(['core', 'memory', 'redis', 'resilience', 'admin', 'telemetry', 'nestjs']),
+  },
   {
     files: ['examples/races/src/**/*.ts'],
     // These two files of the harness register no Jest hooks.

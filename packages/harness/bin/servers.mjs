@@ -8,6 +8,8 @@ const PROGRAMS = {
   memcached: { apt: 'memcached', brew: 'memcached', dnf: 'memcached' },
   'rabbitmq-server': { apt: 'rabbitmq-server', brew: 'rabbitmq', dnf: 'rabbitmq-server' },
   kcat: { apt: 'kcat', brew: 'kcat', dnf: 'kcat' },
+  chromium: { apt: 'chromium', brew: 'chromium', dnf: 'chromium' },
+  promtool: { apt: 'prometheus', brew: 'prometheus', dnf: 'golang-github-prometheus' },
   openssl: { apt: 'openssl', brew: 'openssl', dnf: 'openssl' },
 };
 

@@ -18,6 +18,8 @@ const SERVERS = {
   catalogue: ['initdb'],
   memcached: ['memcached'],
   kafka: ['kcat'],
+  admin: ['chromium'],
+  telemetry: ['promtool'],
   rabbitmq: ['rabbitmq-server'],
 };
 const needsAll = !folder || ['harness', 'bench'].includes(name);

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT, node, projectWith, startPostgres, startRedis, tool, tsconfig } from '../src';
+import { startMemcached } from '../src/memcached';
 
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
 const pages = [
@@ -15,6 +16,7 @@ const programs = pages.filter((page) => blocks(page, 'ts').length > 0);
 
 /** What a page gets if its configuration reads the variable. */
 const SERVERS: Record<string, () => Promise<string>> = {
+  MEMCACHED_SERVERS: async () => (await startMemcached()).address,
   DATABASE_URL: async () => (await startPostgres()).url,
 };
 
