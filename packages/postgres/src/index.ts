@@ -1,1 +1,4 @@
-export {};
+export { PostgresCache, PostgresCacheModule, PostgresTag } from './module';
+export { PostgresOutbox, type SqlClient } from './outbox/outbox';
+export { postgresSchemaSql } from './schema/parts';
+export { PostgresPool } from './server/sockets';
