@@ -7,7 +7,9 @@ import { randomUUID } from 'node:crypto';
 import { escapeLiteral } from 'pg';
 import type { Tables } from '../schema/tables';
 
-export const ROWS_PER_BATCH = 100;
+const ROWS_PER_BATCH = 100;
+/** As stored, which is compressed. A batch that outlasted the timeout would do so each time. */
+const BYTES_PER_BATCH = 256 * 1024;
 const TAKEOVER_AFTER = "interval '3 seconds'";
 const MAX_REFUSALS = 100;
 
@@ -31,13 +33,15 @@ export class OutboxTable {
   /** New rows come first. Looking for the others means passing over all that this relay has refused. */
   async take(which: 'new' | 'due'): Promise<OutboxRow[]> {
     const { outbox } = this.tables.names;
-    const rows = await this.tables.use((link) =>
-      link.script(`update ${outbox} set due_at = now() + ${TAKEOVER_AFTER} where id = any(array(
-          select id from ${outbox} where namespace = ${escapeLiteral(this.namespace)}
-            and due_at <= ${which === 'new' ? "'-infinity'" : 'now()'} and ${this.relay} <> all(refused_by)
-          order by due_at, id limit ${ROWS_PER_BATCH} for update skip locked
-        )) returning id::text, notice::text`),
-    );
+    const take = `with due as (
+        select id, due_at, pg_column_size(notice) as size from ${outbox}
+        where namespace = ${escapeLiteral(this.namespace)} and ${this.relay} <> all(refused_by)
+          and due_at <= ${which === 'new' ? "'-infinity'" : 'now()'}
+        order by due_at, id limit ${ROWS_PER_BATCH} for update skip locked
+      ), sized as (select id, sum(size) over (order by due_at, id) - size as ahead from due)
+      update ${outbox} set due_at = now() + ${TAKEOVER_AFTER}
+      where id = any(array(select id from sized where ahead < ${BYTES_PER_BATCH})) returning id::text, notice::text`;
+    const rows = await this.tables.use((link) => link.script(take));
     return rows.map(([id, notice]) => ({
       id: id as string,
       notice: JSON.parse(notice as string) as unknown,

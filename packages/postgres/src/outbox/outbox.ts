@@ -70,7 +70,7 @@ function plan(type: new () => object, context: PlanContext): Recipe<typeof INJEC
   // One node takes each row, so without a backplane the memory of the others would keep the old value.
   if (!context.tagsOf(Backplane).includes(PostgresTag)) {
     const message = 'PostgresOutbox needs the PostgreSQL module.';
-    const fix = `add PostgresCacheModule to the modules of ${context.applicationName}.`;
+    const fix = `add PostgresCacheModule to the modules of ${context.applicationClass}.`;
     return void context.report({ code: 'PROVIDER_MISSING', message, fix });
   }
   return {

@@ -3,7 +3,7 @@ import { OUTBOX_CHANNEL } from '../schema/parts';
 import type { PostgresConnection } from '../server/connection';
 import { Subscriber } from '../server/subscriber';
 import type { Delivery } from './delivery';
-import { OutboxTable, ROWS_PER_BATCH } from './outbox-table';
+import { OutboxTable } from './outbox-table';
 
 /** Moves rows from the outbox to the caches, one batch at a time. A notification makes it prompt, and the poll makes it sure. */
 export class Relay {
@@ -70,7 +70,7 @@ export class Relay {
       const outcomes = await this.delivery.apply(rows);
       await this.table.finish(rows, outcomes);
       // While a store is away, taking what is due would go round in circles.
-      if (rows.length === ROWS_PER_BATCH) this.wake(outcomes.includes('pending') ? 'new' : which);
+      this.wake(outcomes.includes('pending') ? 'new' : which);
     } catch (error) {
       const message = `Invalidations wait in the outbox, which is out of reach: ${(error as Error).message}`;
       this.reporter.warn('OUTBOX_FAILED', undefined, message);

@@ -8,8 +8,9 @@ import { createHash } from 'node:crypto';
 import { recordsLockSql } from '../schema/parts';
 import type { PostgresSettings } from '../settings';
 import { explain } from './failure';
-import { Loan, type Row, type Statement } from './loan';
+import { Loan } from './loan';
 import { hangUp, type Sockets } from './sockets';
+import type { Row, Statement } from './statement';
 
 /** A connection costs the server a process, even one that it refuses. */
 const PAUSE_AFTER_REFUSAL = 100;

@@ -1,18 +1,7 @@
-import type { Pool, PoolClient, QueryArrayConfig, QueryArrayResult } from 'pg';
+import type { Pool, PoolClient } from 'pg';
 import { sparesConnection } from './failure';
-
-/** Every column that we select is text. */
-export type Row = (string | null)[];
-
-export interface Statement {
-  readonly text: string;
-  readonly values?: unknown[];
-  /** To have it prepared. */
-  readonly name?: string | undefined;
-}
-
-/** The application's own type parsers must not see our rows. */
-const AS_TEXT = { getTypeParser: () => String } as QueryArrayConfig['types'];
+import { hangUp } from './sockets';
+import { send, type Row, type Statement } from './statement';
 
 /** One statement on one of the pool's connections. Unlike `pool.query`, it can be given up. */
 export class Loan {
@@ -25,14 +14,13 @@ export class Loan {
 
   constructor(private readonly pool: Pool) {}
 
-  /** Gives the rows of the text's last statement. */
-  run({ text, values, name }: Statement): Promise<Row[]> {
+  run(statement: Statement): Promise<Row[]> {
     return new Promise((resolve, reject) => {
       this.isWaiting = true;
       this.pool.connect((error, client) => {
         this.isWaiting = false;
         this.wasRefused = !client;
-        if (!client) return reject(error as Error);
+        if (!client) return reject(error ?? new Error('the pool gave no connection'));
         if (this.isOver || isInTransaction(client)) {
           client.release();
           return reject(new Error('a connection was returned to the PostgresPool in mid-transaction'));
@@ -42,16 +30,13 @@ export class Loan {
         this.giveBack = (isBroken) => {
           this.giveBack = undefined;
           client.off('error', reject).release(isBroken);
+          if (isBroken) hangUp(client);
         };
-        const query: QueryArrayConfig = { text, values, name, rowMode: 'array', types: AS_TEXT };
-        client.query(
-          query,
-          (error: Error | null, result: QueryArrayResult<Row> | QueryArrayResult<Row>[]) => {
-            this.giveBack?.(Boolean(error) && !sparesConnection(error));
-            if (error) reject(error);
-            else resolve((Array.isArray(result) ? result.at(-1) : result)?.rows ?? []);
-          },
-        );
+        send(client, statement, (error, rows) => {
+          this.giveBack?.(Boolean(error) && !sparesConnection(error));
+          if (error) reject(error);
+          else resolve(rows);
+        });
       });
     });
   }

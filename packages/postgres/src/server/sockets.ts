@@ -16,9 +16,9 @@ export function isPool(candidate: object): boolean {
   return 'totalCount' in candidate && 'options' in candidate;
 }
 
-/** A goodbye would wait for a server that has gone silent. */
-export function hangUp(client: Client): void {
-  client.connection.stream.destroy();
+/** A goodbye would wait for a server that has gone silent. The native bindings show no socket. */
+export function hangUp(client: Partial<Client>): void {
+  client.connection?.stream.destroy();
 }
 
 /** The pool, ours or lent, and the connections beside it. None of ours outlasts `close`. */

@@ -16,6 +16,7 @@ export class Subscriber {
   current: object | undefined;
   lastError = 'it has not connected yet';
   private client: Client | undefined;
+  private isAsking = false;
   private isClosed = false;
 
   constructor(
@@ -49,10 +50,13 @@ export class Subscriber {
   /** Replaces a connection that has died in silence, or been lost. It never rejects. */
   async revive(): Promise<void> {
     const { client } = this;
-    if (client && this.current)
+    if (client && this.current && !this.isAsking) {
+      this.isAsking = true;
       await withDeadline('PostgreSQL', client.query('select'), this.link.timeout).catch(() =>
         this.drop(client),
       );
+      this.isAsking = false;
+    }
     await this.listen();
   }
 

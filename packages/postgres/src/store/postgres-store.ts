@@ -1,37 +1,52 @@
 import type { SharedStore, StoreChange, StoredRecord } from '@cacheweave/core';
 import type { Tables } from '../schema/tables';
-import type { Row, Statement } from '../server/loan';
+import type { Row, Statement } from '../server/statement';
 import { idOf, rangeOf, unescapeKey } from './row-key';
 import { KEYS_PER_CALL, WriteCall } from './write-call';
 
-const TIME_LEFT = `, ceil((date_part('epoch', expires_at) - date_part('epoch', now())) * 1000)::text`;
+/** With now(), the planner could take the index of expiry for the way to a key. */
+const IS_LIVE = 'expires_at > clock_timestamp()';
+const BYTES = "encode(record, 'hex')";
+const BYTES_AND_TTL = `${BYTES} || ' ' || ceil((date_part('epoch', expires_at) - date_part('epoch', now())) * 1000)`;
+
+interface Reads {
+  /** A lone caller's entry and its generation, as one row. The server would plan anew for each array that short. */
+  readonly pair: Statement;
+  readonly list: Statement;
+}
 
 export class PostgresStore implements SharedStore {
   readonly kind = 'shared';
   readonly isSharded = false;
-  /** Without the time left, and with it. */
-  private readonly reads: readonly { pair: Statement; list: Statement }[];
+  private readonly plain: Reads;
+  private readonly timed: Reads;
   private readonly call: Statement;
 
   constructor(private readonly tables: Tables) {
     const { link, names } = tables;
-    this.reads = ['', TIME_LEFT].map((more) => {
-      const select = `select id, encode(record, 'hex')${more} from ${names.records} where expires_at > now() and id`;
-      // A lone caller reads an entry and its generation. The server would plan anew for each array that short.
-      return { pair: link.prepared(`${select} in ($1, $2)`), list: link.prepared(`${select} = any($1)`) };
-    });
+    const readsOf = (column: string): Reads => {
+      const at = (id: string) => `(select ${column} from ${names.records} where id = ${id} and ${IS_LIVE})`;
+      return {
+        pair: link.prepared(`select ${at('$1')}, ${at('$2')}`),
+        list: link.prepared(
+          `select ${at('wanted')} from unnest($1::text[]) with ordinality list (wanted, place) order by place`,
+        ),
+      };
+    };
+    [this.plain, this.timed] = [readsOf(BYTES), readsOf(BYTES_AND_TTL)];
     this.call = link.prepared(`call ${names.write}($1, $2, '${link.lockTimeout}', null)`);
   }
 
   read(keys: readonly string[], options?: { readonly ttl?: boolean }): Promise<(StoredRecord | undefined)[]> {
     if (keys.length === 0 || keys.length > KEYS_PER_CALL) return this.readInParts(keys, options);
     const ids = keys.map(idOf);
-    const { pair, list } = this.reads[options?.ttl ? 1 : 0] as (typeof this.reads)[number];
-    const rows = ids.length <= 2 ? this.run(pair, [ids[0], ids.at(-1)]) : this.run(list, [ids]);
-    return rows.then((rows) => {
-      const records = new Map(rows.map((row) => [row[0], recordOf(row)]));
-      return ids.map((id) => records.get(id));
-    });
+    const { pair, list } = options?.ttl ? this.timed : this.plain;
+    // For printable ASCII, an array's elements are quoted as in JSON.
+    return ids.length === 2
+      ? this.run(pair, ids).then(([row]) => (row as Row).map(recordOf))
+      : this.run(list, [`{${JSON.stringify(ids).slice(1, -1)}}`]).then((rows) =>
+          rows.map(([column]) => recordOf(column)),
+        );
   }
 
   async write(...batches: (readonly StoreChange[])[]): Promise<(string | undefined)[]> {
@@ -67,11 +82,14 @@ export class PostgresStore implements SharedStore {
     return records;
   }
 
-  private run({ text, name }: Statement, values: unknown[]): Promise<Row[]> {
+  private run({ text, name }: Statement, values: Statement['values']): Promise<Row[]> {
     return this.tables.use((link) => link.run({ text, name, values }));
   }
 }
 
-function recordOf([, hex, ttl]: Row): StoredRecord {
-  return { bytes: Buffer.from(hex as string, 'hex'), ttl: ttl ? Number(ttl) : undefined };
+function recordOf(column: string | null | undefined): StoredRecord | undefined {
+  if (!column) return undefined;
+  const space = column.indexOf(' ');
+  if (space < 0) return { bytes: Buffer.from(column, 'hex') };
+  return { bytes: Buffer.from(column.slice(0, space), 'hex'), ttl: Number(column.slice(space + 1)) };
 }
