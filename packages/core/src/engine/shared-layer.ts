@@ -27,7 +27,6 @@ export class SharedLayer {
   readonly kind = 'shared';
   readonly name: string;
   readonly expiry: Expiry;
-  readonly identity: string | undefined;
   readonly seal: Seal;
   /** What the keys of its queue start with. */
   readonly queuePrefix: string;
@@ -49,7 +48,6 @@ export class SharedLayer {
     private readonly region: Region,
   ) {
     ({ name: this.name, expiry: this.expiry } = settings);
-    this.identity = store.identity;
     this.seal = new Seal(settings);
     this.queuePrefix = queuePrefix(settings.namespace, settings.keyPrefix);
     this.records = new Records(store, settings, region);
@@ -58,6 +56,11 @@ export class SharedLayer {
     this.tickets = new Tickets(this.records);
     this.reclaimer = new Reclaimer(this.records, this.reader);
     this.hasImmortals = this.expiry.expireAfterWrite === Infinity;
+  }
+
+  /** Asked anew each time: it changes when the store is replaced by an empty one. */
+  get identity(): string | undefined {
+    return this.records.store.identity;
   }
 
   /** Gives no sighting for a key that the store could not be asked about, or is not trusted with. */
