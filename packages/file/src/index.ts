@@ -1,1 +1,1 @@
-export {};
+export { FileCache, FileCacheModule, FileTag } from './module';
