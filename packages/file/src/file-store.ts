@@ -23,7 +23,7 @@ export class FileStore implements SharedStore {
   ) {
     this.maxRecordSize = writer.room.maxRecordSize;
     // Opening checks the whole file, which should hold up the start rather than the first call.
-    void folder.identity;
+    folder.tryToOpen();
   }
 
   get identity(): string {

@@ -17,7 +17,9 @@ export class Folder {
   readonly maxSize: number;
   readonly calendar: Calendar;
   private site: Site | undefined;
-  private open: { database: Database; identity: string } | undefined;
+  private database: Database | undefined;
+  /** Until it has opened a database, a process shares one with nobody. */
+  private lastIdentity: string = randomUUID();
   private failure: { error: Error; until: number } | undefined;
 
   constructor(
@@ -30,17 +32,21 @@ export class Folder {
     this.calendar = new Calendar(clock);
   }
 
-  /** A process that cannot open the database shares it with nobody. */
   get identity(): string {
-    try {
-      return this.use(() => this.open?.identity as string);
-    } catch {
-      return randomUUID();
-    }
+    this.tryToOpen();
+    return this.lastIdentity;
   }
 
   get isVacant(): boolean {
     return this.site?.isVacant ?? false;
+  }
+
+  tryToOpen(): void {
+    try {
+      this.use(() => undefined);
+    } catch {
+      // The next read or write gets the same error, and the engine reports that.
+    }
   }
 
   use<T>(work: (database: Database) => T): T {
@@ -50,7 +56,7 @@ export class Folder {
     } catch (error) {
       throw this.fail(error, true);
     } finally {
-      this.open?.database.endRead();
+      this.database?.endRead();
     }
   }
 
@@ -71,7 +77,7 @@ export class Folder {
         this.discard(objection);
       } catch (error) {
         if (!(error instanceof Damage)) throw error;
-        this.discard('it is damaged, or is not one of Cacheweave');
+        this.discard('it is damaged, or another program wrote it');
       }
       return this.reach(site);
     } catch (error) {
@@ -80,11 +86,11 @@ export class Folder {
   }
 
   private reach(site: Site): Database {
-    if (this.open?.database.isCurrent()) return this.open.database;
+    if (this.database?.isCurrent()) return this.database;
     this.close();
-    const database = site.open();
-    this.open = { database, identity: site.identityOf(database) };
-    return database;
+    this.database = site.open();
+    this.lastIdentity = site.identityOf(this.database);
+    return this.database;
   }
 
   private objectionTo(database: Database): string | undefined {
@@ -119,7 +125,7 @@ export class Folder {
   }
 
   private close(): void {
-    this.open?.database.close();
-    this.open = undefined;
+    this.database?.close();
+    this.database = undefined;
   }
 }

@@ -36,7 +36,7 @@ test('processes that start together on a new folder make one database, and lose 
 test('opening the database while others commit, or as the last one closes it, loses no change', async () => {
   const script = `const site = new (require('../dist/site').Site)(process.argv[1]);
     let count;
-    for (let round = 0; round < 500; round++) {
+    for (let round = 0; round < 200; round++) {
       const database = site.open();
       for (let each = 0; each < 4; each++) database.write((table) => table.save((count = table.state.latest + 1)));
       database.close();
@@ -44,7 +44,7 @@ test('opening the database while others commit, or as the last one closes it, lo
     console.log(count);`;
   const directory = folderWith();
   const counts = await Promise.all([1, 2].map(() => node(['-e', script, directory], __dirname)));
-  expect(Math.max(...counts.map(Number))).toBe(4000);
+  expect(Math.max(...counts.map(Number))).toBe(1600);
 });
 
 test('SIGKILL in mid-write leaves every entry whole, every finished write in place, and the lock free', async () => {

@@ -1,4 +1,4 @@
-import { App, Cache, LayeredCache, type CacheweaveError } from '@cacheweave/core';
+import { App, Cache, Component, LayeredCache, type CacheweaveError } from '@cacheweave/core';
 import { folderWith, node, rejection } from '@cacheweave/harness';
 import { startShop } from '@cacheweave/harness/applications';
 import { ManualClock, sharedStoreContract, startTestApplication } from '@cacheweave/testing';
@@ -138,6 +138,15 @@ describe('the settings', () => {
 
   test('refuse a strict cache', async () => {
     expect(await problems({ config: { 'c.consistency': 'strict' } })).toEqual(['CONSISTENCY_UNSUPPORTED']);
+  });
+
+  test('refuse write-behind, for want of a queue', async () => {
+    @Component()
+    class Source {
+      async write(): Promise<void> {}
+    }
+    const options = { config: { 'c.writeBehind.enabled': true }, cache: { writer: Source as any } };
+    expect(JSON.stringify((await rejection(open(undefined, options))).problems)).toMatch(/queue/);
   });
 
   test("default to the user's cache folder, and understand ~", async () => {

@@ -1,6 +1,7 @@
 // Damages copies of a database at random, and uses each. It prints how many were discarded, or dies trying.
 import { App, Cache, Logger, override, start } from '@cacheweave/core';
 import { FileCache, FileCacheModule } from '@cacheweave/file';
+import { Buffer } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 
