@@ -8,6 +8,9 @@ const pages = [
   'README.md',
   'CONTRIBUTING.md',
   'examples/README.md',
+  ...readdirSync(join(ROOT, 'packages'))
+    .filter((name) => existsSync(join(ROOT, 'packages', name, `${name}.api.md`)))
+    .map((name) => `packages/${name}/README.md`),
   ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`),
 ].filter((name) => name.endsWith('.md'));
 const blocks = (page: string, language: string) =>

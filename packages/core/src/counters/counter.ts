@@ -109,7 +109,7 @@ export class Counter {
         if (await this.create(layer, slot, found, sum)) return sum;
         slot.ticket = undefined;
       } else {
-        await layer.reserve([slot], [address.id]);
+        if (!(await layer.reserve([slot], [address.id]))) this.fail();
         if (!slot.ticket) await new Promise<void>((resolve) => region.clock.pace(PAUSE_WHILE_HELD, resolve));
       }
     }

@@ -72,14 +72,15 @@ export class SharedLayer {
       : this.batcher.add(ids, withExpiry);
   }
 
-  /** Gives each slot a ticket, if the store does. `ids` has a gap where a key is not known yet. */
+  /** Gives each slot a ticket, if the store does, and says whether it answered. `ids` has a gap where a key is not known yet. */
   async reserve(
     slots: readonly Slot[],
     ids: readonly (string | undefined)[],
     holder?: string,
-  ): Promise<void> {
+  ): Promise<boolean> {
     const tickets = await this.attempt(this.tickets.reserve(ids, holder));
     slots.forEach((slot, index) => (slot.ticket = tickets?.[index]));
+    return tickets !== undefined;
   }
 
   /** Gives each slot the lease to load its key, and returns those that should wait for another process's load. */

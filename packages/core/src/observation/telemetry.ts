@@ -50,15 +50,18 @@ export class Observers {
         (inner, each) => () => each.storeCall({ cache, layer, operation }, inner),
         run,
       )();
-    const { kind, isSharded, maxRecordSize, identity } = store;
+    const { kind, isSharded, maxRecordSize, ttlResolution } = store;
     return {
       ...{
         kind,
         isSharded,
         maxRecordSize,
-        identity,
+        ttlResolution,
         scan: store.scan?.bind(store),
         queue: store.queue?.bind(store),
+      },
+      get identity() {
+        return store.identity;
       },
       read: (keys, options) => call('read', () => store.read(keys, options)),
       write: (...batches) => call('write', () => store.write(...batches)),

@@ -1,5 +1,5 @@
 // The JSON files here were written by the release that introduced each format. Never edit them.
-import { Component, TenantResolver, withCacheControl, withTenant } from '@cacheweave/core';
+import { Component, Notices, TenantResolver, withCacheControl, withTenant } from '@cacheweave/core';
 import { eventually, gate } from '@cacheweave/harness';
 import { startCache, useRedis } from '@cacheweave/harness/applications';
 import { readFileSync } from 'node:fs';
@@ -96,4 +96,16 @@ test('deflated and encrypted records of version 1 open under their hashed keys, 
   });
   expect(await (await startCache(redis.at() + SETTINGS)).cache.get('deflated')).toBe(WORDY);
   await eventually(() => expect(write.mock.calls).toEqual([['queued', 1]]));
+});
+
+test('outbox notices of version 1 are applied', async () => {
+  const { cache, app } = await startCache('', OPTIONS, { overrides: [Notices] });
+  const keys = ['by key', 'tagged', 'by pattern', 'by all'];
+  await cache.putAll(keys.map((key) => [key, 1]));
+  for (const [index, notice] of frozen('notices-v1.json').entries())
+    expect([await app.get(Notices).apply(notice), [...(await cache.getAll(keys)).keys()]]).toEqual([
+      true,
+      keys.slice(index + 1),
+    ]);
+  expect(await cache.get('by all')).toBeUndefined();
 });
