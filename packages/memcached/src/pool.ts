@@ -1,4 +1,4 @@
-import { Component, GlobalSettings } from '@cacheweave/core';
+import { Component, Gauges, GlobalSettings } from '@cacheweave/core';
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TRUST, takeCensus } from './census';
@@ -14,7 +14,7 @@ const HEARTBEAT = 500;
  * The application's servers. A key has one, and never goes to another: when the first came back, each would have
  * missed the other's writes. It keeps real time, as the servers and the other nodes do.
  */
-@Component({ inject: [MemcachedSettings, GlobalSettings] })
+@Component({ inject: [MemcachedSettings, GlobalSettings, Gauges] })
 export class Pool {
   readonly namespace: string;
   readonly servers: ReadonlyMap<string, Server>;
@@ -28,7 +28,8 @@ export class Pool {
   private heartbeat: NodeJS.Timeout | undefined;
   private isReleased = false;
 
-  constructor(settings: MemcachedSettings, { namespace }: GlobalSettings) {
+  constructor(settings: MemcachedSettings, { namespace }: GlobalSettings, gauges: Gauges) {
+    gauges.add('breakerOpen', 'memcached', () => (this.opening ? Number(this.isFailing) : undefined));
     const [dial, noteKey] = [dialerOf(settings), ownKey(namespace, 'note')];
     this.namespace = namespace;
     this.ring = ringOf(listOf(settings.servers));
@@ -38,6 +39,10 @@ export class Pool {
         new Server(address.name, (onread) => dial(address, onread), noteKey, settings.commandTimeout),
       ]),
     );
+  }
+
+  private get isFailing(): boolean {
+    return [...this.servers.values()].some(({ session }) => session instanceof Error);
   }
 
   /** Whether keys may be routed now. If not, as after a pause of this process, `catchUp` comes first. */
@@ -83,7 +88,7 @@ export class Pool {
     clearInterval(this.heartbeat);
     await this.counting;
     // This may be the last node that knows of an outage.
-    if (this.opening && servers.some(({ session }) => session instanceof Error)) await this.count();
+    if (this.opening && this.isFailing) await this.count();
     for (const server of servers) server.close();
   }
 

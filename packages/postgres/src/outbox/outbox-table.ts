@@ -12,6 +12,7 @@ const ROWS_PER_BATCH = 100;
 const BYTES_PER_BATCH = 256 * 1024;
 const TAKEOVER_AFTER = "interval '3 seconds'";
 const MAX_REFUSALS = 100;
+const MAX_COUNTED = 100_000;
 
 export interface OutboxRow {
   readonly id: string;
@@ -29,6 +30,13 @@ export class OutboxTable {
     private readonly tables: Tables,
     private readonly namespace: string,
   ) {}
+
+  /** Up to a limit, so that a scrape stays cheap when the outbox is far behind. */
+  async count(which: 'waiting' | 'refused'): Promise<number> {
+    const count = `select count(*)::text from (select from ${this.tables.names.outbox}
+      where namespace = ${escapeLiteral(this.namespace)} and (problem is null) = ${which === 'waiting'} limit ${MAX_COUNTED}) rows`;
+    return Number((await this.tables.use((link) => link.script(count)))[0]?.[0]);
+  }
 
   /** New rows come first. Looking for the others means passing over all that this relay has refused. */
   async take(which: 'new' | 'due'): Promise<OutboxRow[]> {

@@ -2,6 +2,7 @@ import {
   Backplane,
   CacheweaveError,
   Clock,
+  Gauges,
   GlobalSettings,
   Notices,
   Reporter,
@@ -29,7 +30,7 @@ interface Parts {
   readonly relay: Relay;
 }
 
-const INJECT = [PostgresConnection, GlobalSettings, Notices, Clock, Reporter] as const;
+const INJECT = [PostgresConnection, GlobalSettings, Notices, Clock, Reporter, Gauges] as const;
 
 /** Records invalidations in your own transactions. Every application that has it also relays them to its caches. */
 @defineComponent({ name: 'PostgresOutbox', plan })
@@ -75,8 +76,10 @@ function plan(type: new () => object, context: PlanContext): Recipe<typeof INJEC
   }
   return {
     inject: INJECT,
-    create(connection, { namespace }, notices, clock, reporter) {
+    create(connection, { namespace }, notices, clock, reporter, gauges) {
       const relay = new Relay(connection, namespace, new Delivery(notices, reporter), clock, reporter);
+      gauges.add('queueDepth', 'outbox', () => relay.table.count('waiting'));
+      gauges.add('deadLetters', 'outbox', () => relay.table.count('refused'));
       const parts: Parts = { tables: connection.tables('outbox'), namespace, notices, relay };
       return Object.defineProperty(new type(), 'parts', { value: parts });
     },

@@ -7,7 +7,7 @@ import { OutboxTable } from './outbox-table';
 
 /** Moves rows from the outbox to the caches, one batch at a time. A notification makes it prompt, and the poll makes it sure. */
 export class Relay {
-  private readonly table: OutboxTable;
+  readonly table: OutboxTable;
   private readonly subscriber: Subscriber;
   /** What the next batch is to take; nothing while there is no reason for one. */
   private wanted: 'new' | 'due' | undefined;

@@ -1,4 +1,4 @@
-import { Clock, Component, optional } from '@cacheweave/core';
+import { Clock, Component, Gauges, optional } from '@cacheweave/core';
 import type { Pool } from 'pg';
 import type { PartName } from '../schema/parts';
 import { Tables } from '../schema/tables';
@@ -7,7 +7,7 @@ import { Link } from './link';
 import { PostgresPool, Sockets } from './sockets';
 
 /** The application's way to PostgreSQL, which the store, the backplane and the outbox share. It does not open unasked. */
-@Component({ inject: [optional(PostgresPool), PostgresSettings, Clock] })
+@Component({ inject: [optional(PostgresPool), PostgresSettings, Clock, Gauges] })
 export class PostgresConnection {
   /** Whether the application has said where PostgreSQL is. */
   readonly isWanted: boolean;
@@ -18,7 +18,9 @@ export class PostgresConnection {
     private readonly lent: Pool | undefined,
     readonly settings: PostgresSettings,
     private readonly clock: Clock,
+    gauges: Gauges,
   ) {
+    gauges.add('breakerOpen', 'postgres', () => this.opened && Number(this.opened.isFailing));
     this.isWanted = Boolean(lent ?? settings.uri);
   }
 

@@ -23,6 +23,7 @@ export class Link {
   /** The latest that timed out in the pool's queue. */
   private overdue: Loan | undefined;
   private refusal: Error | undefined;
+  private wasRefused = false;
   private isClosed = false;
 
   constructor(
@@ -35,6 +36,10 @@ export class Link {
     this.breaker = new Breaker('PostgreSQL', this.timeout);
   }
 
+  get isFailing(): boolean {
+    return this.breaker.isOpen || (this.wasRefused && this.sockets.pool.idleCount === 0);
+  }
+
   /** For a statement that is run often. */
   prepared(text: string): Statement {
     const name = `cacheweave_${createHash('sha256').update(text).digest('hex').slice(0, 16)}`;
@@ -45,6 +50,7 @@ export class Link {
     const { pool } = this.sockets;
     if (this.isClosed) return Promise.reject(new Error('the application has stopped'));
     if (this.refusal && pool.idleCount === 0) return Promise.reject(this.refusal);
+    this.wasRefused &&= pool.idleCount === 0;
     const loan = new Loan(pool);
     return this.breaker
       .run(() => loan.run(statement), this.probe)
@@ -77,7 +83,7 @@ export class Link {
 
   private pause(refusal: Error): void {
     if (!this.refusal) this.clock.pace(PAUSE_AFTER_REFUSAL, () => (this.refusal = undefined));
-    this.refusal = refusal;
+    [this.refusal, this.wasRefused] = [refusal, true];
   }
 
   /** It connects outside the pool, since attempts that hang would fill a lent pool for good. */

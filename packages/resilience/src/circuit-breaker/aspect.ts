@@ -1,3 +1,4 @@
+import { Gauges } from '@cacheweave/core';
 import { checkRepeats } from '../policy/declarations';
 import { definePolicy, planned } from '../policy/define-policy';
 import { PolicyStates } from '../policy/states';
@@ -11,11 +12,12 @@ export const circuitBreakerAspect = definePolicy({
   conflicts: conflictingWindow,
   check: checkRepeats,
   plan: (settings, path, site) =>
-    planned([PolicyStates], (isFailure, states) => {
+    planned([PolicyStates, Gauges], (isFailure, states, gauges) => {
       const circuit = states.of(
         path,
         (clock, reporter) => new Circuit(path, settings, isFailure, clock, reporter),
       );
+      gauges.add('breakerOpen', path, () => Number(circuit.isOpen));
       return (call) => circuit.execute(call, site.name);
     }),
 });

@@ -28,6 +28,11 @@ export class Circuit {
     this.phase = this.closed();
   }
 
+  /** Also while it makes its trial calls. */
+  get isOpen(): boolean {
+    return this.phase instanceof Recovery;
+  }
+
   execute(call: Call, method: string): Promise<unknown> {
     return this.phase instanceof Recovery ? this.trial(this.phase, call, method) : this.phase.execute(call);
   }

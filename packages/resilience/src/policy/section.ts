@@ -32,7 +32,7 @@ const SETTINGS = {
     delayStep: wait,
     delayMultiplier: within(z.number(), 1, 100, 'a number from 1 to 100'),
     delayMax: wait,
-    jitter: within(z.number(), 0, 1, 'a fraction from 0 to 1'),
+    jitter: z.preprocess(fractionOf, within(z.number(), 0, 1, 'a share, such as 10% or 0.1')),
   }),
   timeout: z.strictObject({ enabled, duration: wait }),
   circuitbreaker: z.strictObject({
@@ -78,4 +78,9 @@ export const SECTION: z.ZodType<Partial<Record<Kind, object>>> = z.strictObject(
 
 export function pathOf(kind: Kind, name: string): string {
   return `${ROOT}.${kind}.${name}`;
+}
+
+/** As a cache's `jitter` may be written. */
+function fractionOf(given: unknown): unknown {
+  return typeof given === 'string' && /^[\d.]+\s*%$/.test(given) ? parseFloat(given) / 100 : given;
 }
