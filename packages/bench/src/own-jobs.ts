@@ -6,9 +6,19 @@ import {
   Cacheable,
   Component,
   LayeredCache,
+  override,
   type Class,
+  type Override,
 } from '@cacheweave/core';
 import { MemoryCache } from '@cacheweave/memory';
+import {
+  OpenTelemetryModule,
+  OpenTelemetryProviders,
+  PrometheusModule,
+  PrometheusRegistry,
+} from '@cacheweave/telemetry';
+import { AggregationTemporality, InMemoryMetricExporter, MeterProvider, PeriodicExportingMetricReader } from '@opentelemetry/sdk-metrics';
+import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
 import { METHODS, methodOf, reading, rowOf, type Job, type Traffic } from './jobs';
 import { SEQUENCE_LENGTH, keysOf, sequenceOf } from './keys';
 import { decorated, startWith } from './libraries/cacheweave';
@@ -98,7 +108,33 @@ async function synchronous({ keys, skew }: Traffic): Promise<Job> {
   };
 }
 
+/** The same method either way. No context manager is set: it slows every promise, whether or not caches are traced. */
+async function observed(load: Load, isOn: boolean): Promise<Read> {
+  @Cache('rows')
+  class Rows extends LayeredCache<string, Row> {}
+  @Component()
+  class Finder {
+    @Cacheable(Rows)
+    find(key: string): Promise<Row> {
+      return load(key);
+    }
+  }
+  const app = await startWith([Finder], { rows: { maximumSize: 10_000 } }, isOn ? bothBackEnds() : []);
+  if (isOn && !(await app.get(PrometheusRegistry).metrics()).includes('cache="rows"'))
+    throw new Error('Telemetry is not on');
+  const finder = app.get(Finder);
+  return (key) => finder.find(key);
+}
+
+function bothBackEnds(): Override[] {
+  const exporter = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
+  const meterProvider = new MeterProvider({ readers: [new PeriodicExportingMetricReader({ exporter })] });
+  const providers = { meterProvider, tracerProvider: new BasicTracerProvider() };
+  return [PrometheusModule, OpenTelemetryModule, override(OpenTelemetryProviders, providers)];
+}
+
 type Name =
+  | `telemetry${'On' | 'Off'}`
   | 'strictHit'
   | 'manyMethods'
   | 'synchronous'
@@ -131,6 +167,8 @@ export function ownJobs(uri: string): Record<Name, (traffic: Traffic) => Promise
       ),
     manyMethods: (traffic) => reading(traffic, manyMethods),
     synchronous,
+    telemetryOn: (traffic) => reading(traffic, (load) => observed(load, true)),
+    telemetryOff: (traffic) => reading(traffic, (load) => observed(load, false)),
     compositeKey: calling({}, (service, key) => service.findPage(key, 2)),
     objectKey: calling({}, (service, id) => service.search({ id, page: 2 })),
     instances: calling(over(['redis']), (service, key) => service.find(key), {

@@ -103,4 +103,13 @@ export const SCENARIOS: Record<string, Scenario> = {
   invalidate: own('Invalidation, bounded', 'boundedInvalidation'),
   strictPut: own('Put, strict', 'strictPut'),
   strictInvalidate: own('Invalidation, strict', 'strictInvalidation'),
+  // Ours without telemetry borrows a peer's process, so that the two take turns. It is last, to leave that peer alone.
+  telemetry: {
+    title: 'Memory hit, telemetry on (by-hand is ours with it off)',
+    baseline: 'by-hand',
+    prepare: (subject) =>
+      subject.name === 'by-hand'
+        ? loadOwnJobs('').telemetryOff(HOT)
+        : own('', 'telemetryOn').prepare(subject),
+  },
 };

@@ -1,1 +1,3 @@
-export {};
+export { OpenTelemetryModule, OpenTelemetryProviders, OpenTelemetryTag } from './opentelemetry/module';
+export { PrometheusModule, PrometheusTag } from './prometheus/module';
+export { PrometheusRegistry } from './prometheus/registry';
