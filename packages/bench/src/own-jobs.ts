@@ -17,7 +17,12 @@ import {
   PrometheusModule,
   PrometheusRegistry,
 } from '@cacheweave/telemetry';
-import { AggregationTemporality, InMemoryMetricExporter, MeterProvider, PeriodicExportingMetricReader } from '@opentelemetry/sdk-metrics';
+import {
+  AggregationTemporality,
+  InMemoryMetricExporter,
+  MeterProvider,
+  PeriodicExportingMetricReader,
+} from '@opentelemetry/sdk-metrics';
 import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
 import { METHODS, methodOf, reading, rowOf, type Job, type Traffic } from './jobs';
 import { SEQUENCE_LENGTH, keysOf, sequenceOf } from './keys';

@@ -25,5 +25,8 @@ export function loadOpenTelemetry(): typeof Api {
 
 function missing(module: string, library: string, cause: unknown): CacheweaveError {
   const message = `${module} needs the package ${library}, which could not be loaded.`;
-  return new CacheweaveError({ code: 'LIBRARY_MISSING', message, fix: `run npm install ${library}` }, { cause });
+  return new CacheweaveError(
+    { code: 'LIBRARY_MISSING', message, fix: `run npm install ${library}` },
+    { cause },
+  );
 }

@@ -31,7 +31,9 @@ export class OtelTelemetry extends Telemetry {
     const advice = { explicitBucketBoundaries: [...BUCKETS] };
     this.loads = meter.createHistogram(LOAD_DURATION.name, { ...optionsOf(LOAD_DURATION), advice });
     this.storeCalls = meter.createHistogram(STORE_DURATION.name, { ...optionsOf(STORE_DURATION), advice });
-    const polled = POLLED.map((each) => [meter[CREATE[each.kind]](each.name, optionsOf(each)), each] as const);
+    const polled = POLLED.map(
+      (each) => [meter[CREATE[each.kind]](each.name, optionsOf(each)), each] as const,
+    );
     const instruments = polled.map(([instrument]) => instrument);
     const collect: Api.BatchObservableCallback = async (result) => {
       const snapshot = await probe.snapshot();
