@@ -2,7 +2,7 @@ import { defineComponent, type Class, type PlanContext, type Recipe } from '@cac
 import { outsideAnyCall } from '../context/scope';
 import { Assembly } from './assembly';
 import { BaseCache } from './base-cache';
-import { attach, engineOf } from './engine';
+import { attach, engineOf, type Engine } from './engine';
 import { claimPath, claimPrefixes } from './key-spaces';
 import { CACHE_OPTIONS, checkOptions, type CacheOptions } from './options';
 import { readSettings } from './settings';
@@ -71,6 +71,8 @@ function plan(
   claimPrefixes(type, settings, context);
 
   const assembly = new Assembly(path, options, settings);
+  // Two during a refresh. If that fails, the new one is released, and tools must see the old one again.
+  const alive = new Set<Engine>();
   return {
     inject: assembly.claims,
     async create(...dependencies) {
@@ -82,6 +84,7 @@ function plan(
       await region.open();
       requireBackplane(region);
       attach(cache, engine);
+      alive.add(engine);
       engine.publish();
       return cache;
     },
@@ -96,6 +99,10 @@ function plan(
       upkeep.stop();
       await consumer?.stop();
     },
-    release: (cache) => engineOf(cache).region.close(),
+    release(cache) {
+      alive.delete(engineOf(cache));
+      for (const engine of alive) engine.publish();
+      return engineOf(cache).region.close();
+    },
   };
 }
