@@ -1,5 +1,6 @@
 /* What only Cacheweave is measured on. */
 import {
+  App,
   Cache,
   CacheInvalidate,
   CachePut,
@@ -7,10 +8,10 @@ import {
   Component,
   LayeredCache,
   override,
+  start,
   type Class,
-  type Override,
 } from '@cacheweave/core';
-import { MemoryCache } from '@cacheweave/memory';
+import { MemoryCache, MemoryCacheModule } from '@cacheweave/memory';
 import {
   OpenTelemetryModule,
   OpenTelemetryProviders,
@@ -124,18 +125,21 @@ async function observed(load: Load, isOn: boolean): Promise<Read> {
       return load(key);
     }
   }
-  const app = await startWith([Finder], { rows: { maximumSize: 10_000 } }, isOn ? bothBackEnds() : []);
+  const modules = [MemoryCacheModule, ...(isOn ? [PrometheusModule, OpenTelemetryModule] : [])];
+  @App({ name: 'observed', modules, components: [Finder] })
+  class Bench {}
+  const [config, overrides] = [{ rows: { maximumSize: 10_000 } }, [override(OpenTelemetryProviders, sdk())]];
+  const app = await start(Bench, { config, overrides, configDir: __dirname, env: {} });
   if (isOn && !(await app.get(PrometheusRegistry).metrics()).includes('cache="rows"'))
     throw new Error('Telemetry is not on');
   const finder = app.get(Finder);
   return (key) => finder.find(key);
 }
 
-function bothBackEnds(): Override[] {
+function sdk(): OpenTelemetryProviders {
   const exporter = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
   const meterProvider = new MeterProvider({ readers: [new PeriodicExportingMetricReader({ exporter })] });
-  const providers = { meterProvider, tracerProvider: new BasicTracerProvider() };
-  return [PrometheusModule, OpenTelemetryModule, override(OpenTelemetryProviders, providers)];
+  return { meterProvider, tracerProvider: new BasicTracerProvider() };
 }
 
 type Name =
