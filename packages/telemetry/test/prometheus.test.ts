@@ -77,7 +77,7 @@ describe('a scrape', () => {
   test('shows an outage of Redis, and its end', async () => {
     const proxy = await proxyTo(redis.port);
     const config = `${redis.at(`redis://127.0.0.1:${proxy.port}`)} c.layers = [redis]`;
-    const { app, cache } = await startCache(config, {}, { modules });
+    const { app, cache, clock } = await startCache(config, {}, { modules });
     expect(await figuresOf(app)).toMatchObject({ 'breaker_open redis': 0, 'queue_depth retries': 0 });
     proxy.cut();
     await cache.invalidate('a').catch(() => undefined);
@@ -93,9 +93,10 @@ describe('a scrape', () => {
         expect(figures[name]).toBeGreaterThan(0);
     });
     proxy.restore();
-    await eventually(async () =>
-      expect(await figuresOf(app)).toMatchObject({ 'breaker_open redis': 0, 'queue_depth retries': 0 }),
-    );
+    await eventually(async () => {
+      clock.advance('1s');
+      expect(await figuresOf(app)).toMatchObject({ 'breaker_open redis': 0, 'queue_depth retries': 0 });
+    });
   });
 
   test('reads each gauge once, gives lag in seconds, and leaves out what is broken or no longer applies', async () => {
