@@ -1,0 +1,50 @@
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+
+export type Output = 'write' | 'end' | 'flushHeaders';
+export const OUTPUTS: readonly Output[] = ['write', 'end', 'flushHeaders'];
+
+type Method = (...args: unknown[]) => unknown;
+
+/** It is never taken off again, since later middleware may have wrapped it in turn. */
+export function wrap(
+  response: ServerResponse,
+  name: Output | 'writeHead',
+  around: (original: Method, args: unknown[]) => unknown,
+): void {
+  const original = (response[name] as Method).bind(response);
+  Object.assign(response, { [name]: (...args: unknown[]) => around(original, args) });
+}
+
+/** Puts the arguments of `writeHead` on the response. Node may send them without ever showing them there. */
+export function applyHead(response: ServerResponse, [status, second, third]: unknown[]): void {
+  response.statusCode = status as number;
+  if (typeof second === 'string') response.statusMessage = second;
+  const headers = (typeof second === 'string' ? third : (third ?? second)) ?? {};
+  if (!Array.isArray(headers)) {
+    for (const [name, value] of Object.entries(headers))
+      response.setHeader(name, value as OutgoingHttpHeader);
+    return;
+  }
+  const flat = (Array.isArray(headers[0]) ? headers.flat() : headers) as string[];
+  for (let i = 0; i < flat.length; i += 2) response.removeHeader(flat[i] as string);
+  for (let i = 0; i < flat.length; i += 2) response.appendHeader(flat[i] as string, flat[i + 1] as string);
+}
+
+/** Calls back once the head is final, when all of its headers can be read from the response. */
+export function afterHead(response: ServerResponse, callback?: () => void): void {
+  wrap(response, 'writeHead', (writeHead, args) => {
+    if (response.headersSent) return writeHead(...args);
+    applyHead(response, args);
+    writeHead(response.statusCode);
+    callback?.();
+    return response;
+  });
+}
+
+/** The body in the arguments of `end`; nothing if Node will refuse them. */
+export function bodyOf([chunk, encoding]: unknown[]): Buffer | undefined {
+  if (!chunk || typeof chunk === 'function') return Buffer.alloc(0);
+  if (ArrayBuffer.isView(chunk)) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+  if (typeof chunk !== 'string') return undefined;
+  return Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8');
+}

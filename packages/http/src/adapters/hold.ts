@@ -1,0 +1,47 @@
+import type { ServerResponse } from 'node:http';
+import { OUTPUTS, afterHead, bodyOf, wrap } from './head';
+
+/** No stream's own buffer is larger, so whatever these bytes go on to reports that it is full, and later `drain`. */
+const MAX_HELD = 64 * 1024;
+
+/**
+ * Keeps a response's first bytes back until `task` has settled, and its end too, since a handler may do its work
+ * between the two. A stream that writes much meanwhile is told to wait.
+ */
+export function holdOutput(response: ServerResponse, task: () => Promise<void>): void {
+  let held: Promise<unknown> | undefined;
+  let hasBegun = false;
+  let heldBytes = 0;
+  const release = (last: Promise<unknown>, result: unknown) => {
+    if (held !== last) return;
+    held = undefined;
+    if (heldBytes >= MAX_HELD && result === true) response.emit('drain');
+  };
+  afterHead(response);
+  for (const name of OUTPUTS) {
+    wrap(response, name, (original, args) => {
+      const mustWait = !hasBegun || name === 'end';
+      hasBegun = true;
+      if (!mustWait && !held) return original(...args);
+      if (!response.headersSent) fixHead(response, name === 'end' ? bodyOf(args) : undefined);
+      const turn: Promise<unknown> = Promise.all([held, mustWait && task()])
+        .then(() => original(...args))
+        .then((result) => release(turn, result))
+        // The handler is no longer there to be thrown at.
+        .catch((error: unknown) => response.destroy(error as Error));
+      held = turn;
+      if (name === 'write') heldBytes += bodyOf(args)?.length ?? 0;
+      return name === 'end' ? response : heldBytes < MAX_HELD;
+    });
+  }
+}
+
+/** As Node would have at this point. It sends nothing yet, but frameworks see that the request has its answer. */
+function fixHead(response: ServerResponse, body: Buffer | undefined): void {
+  const isFramed = ['content-length', 'transfer-encoding', 'trailer'].some((name) =>
+    response.hasHeader(name),
+  );
+  if (body && !isFramed && ![204, 304].includes(response.statusCode))
+    response.setHeader('content-length', body.length);
+  response.writeHead(response.statusCode);
+}

@@ -1,0 +1,95 @@
+import { CacheweaveError, Clock, Component, Reporter, type BaseCache } from '@cacheweave/core';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { fastifyPlugin } from './adapters/fastify';
+import { nodeExchange } from './adapters/node';
+import type { Context } from './context';
+import { pathOf, type Responses } from './declaration';
+import type { Exchange } from './exchange';
+import { invalidateOnAnswer } from './invalidation';
+import { Lookup } from './lookup';
+import { limitsOf, refuse, type HttpCachingOptions } from './options';
+import { Recording } from './recording';
+import type { StoredResponse } from './stored-response';
+
+/** Puts a `@ResponseCache` in front of HTTP handlers. */
+@Component({ inject: [Clock, Reporter] })
+export class HttpCaching {
+  readonly #clock: Clock;
+  readonly #reporter: Reporter;
+
+  /** @internal */
+  constructor(clock: Clock, reporter: Reporter) {
+    this.#clock = clock;
+    this.#reporter = reporter;
+  }
+
+  /** A listener for `node:http`. Its promise is rejected with whatever `handler` throws. */
+  node<Request extends IncomingMessage = IncomingMessage, Response extends ServerResponse = ServerResponse>(
+    cache: BaseCache<string, StoredResponse, boolean>,
+    handler: (request: Request, response: Response) => unknown,
+    options: HttpCachingOptions<Request, Response> = {},
+  ): (request: Request, response: Response) => Promise<void> {
+    const context = this.#contextOf(cache, options);
+    if (typeof handler !== 'function')
+      refuse('HttpCaching.node has no handler.', 'pass it after the cache, and before the options.');
+    return (request, response) =>
+      new Promise((resolve) => {
+        const run = async () => {
+          try {
+            await handler(request, response);
+          } catch (error) {
+            Recording.of(response)?.abandon();
+            throw error;
+          }
+        };
+        const exchange = nodeExchange(request, response, options, () => resolve(run()));
+        void serve(context, exchange).then(resolve);
+      });
+  }
+
+  /** Middleware for Express 5: for an application, a router or a route. */
+  express<
+    Request extends IncomingMessage = IncomingMessage,
+    Response extends ServerResponse = ServerResponse,
+  >(
+    cache: BaseCache<string, StoredResponse, boolean>,
+    options: HttpCachingOptions<Request, Response> = {},
+  ): (request: IncomingMessage, response: ServerResponse, next: () => void) => void {
+    const context = this.#contextOf(cache, options);
+    return (request, response, next) => {
+      const run = (isRecorded: boolean) => {
+        // Express would drop the body for a 304 of its own, and clients that revalidate would never fill the cache.
+        if (isRecorded) Object.defineProperty(request, 'fresh', { value: false, configurable: true });
+        else Reflect.deleteProperty(request, 'fresh');
+        next();
+      };
+      void serve(context, nodeExchange(request as Request, response as Response, options, run));
+    };
+  }
+
+  /** A plugin for Fastify 5, for the routes declared after it. A route's `config.cache` is `false` or its own options. */
+  fastify<Request = unknown, Reply = unknown>(
+    cache: BaseCache<string, StoredResponse, boolean>,
+    options: HttpCachingOptions<Request, Reply> = {},
+  ): (fastify: unknown) => Promise<void> {
+    return fastifyPlugin(
+      (own) => this.#contextOf(cache, own),
+      options as HttpCachingOptions<unknown, unknown>,
+    );
+  }
+
+  #contextOf(cache: Responses, options: HttpCachingOptions<never, never>): Context {
+    const path = pathOf(cache);
+    const report = (consequence: string, error: unknown) => {
+      // The message of a user's error may quote the request.
+      const cause = error instanceof CacheweaveError ? error.message : 'A callback threw an error.';
+      this.#reporter.warn('HTTP_CACHING_FAILED', path, `${consequence}. ${cause}`, `${path} ${consequence}`);
+    };
+    return { ...limitsOf(options), cache, clock: this.#clock, report };
+  }
+}
+
+function serve(context: Context, exchange: Exchange): Promise<void> {
+  invalidateOnAnswer(context, exchange);
+  return new Lookup(context, exchange).answer();
+}

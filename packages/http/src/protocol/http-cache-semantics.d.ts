@@ -1,0 +1,14 @@
+declare module 'http-cache-semantics' {
+  type Headers = Record<string, string | undefined>;
+
+  export default class CachePolicy {
+    constructor(
+      request: { method: string; headers: Headers },
+      response: { status: number; headers: Headers },
+      options: { shared: boolean; cacheHeuristic: number; immutableMinTimeToLive: number },
+    );
+    storable(): boolean;
+    /** In seconds. */
+    maxAge(): number;
+  }
+}

@@ -1,0 +1,61 @@
+import type { Asked } from '../exchange';
+import { directivesOf, membersOf, namesIn, secondsOf, textOf, type Fields } from './fields';
+
+/** Only the handler can answer a request that has one of these. A body is no part of the key. */
+const FOR_THE_HANDLER = ['range', 'if-match', 'if-unmodified-since', 'upgrade', 'transfer-encoding'];
+
+/** A method that is not known to be safe counts as unsafe (RFC 9111, 4.4). */
+export function isUnsafe(method: string | undefined): boolean {
+  return !['GET', 'HEAD', 'OPTIONS', 'TRACE'].includes(method ?? '');
+}
+
+export function isRead({ method }: Asked): boolean {
+  return method === 'GET' || method === 'HEAD';
+}
+
+export function mustBypass({ headers }: Asked, user: string | undefined): boolean {
+  const has = (name: string) => headers[name] !== undefined;
+  return (
+    (user === undefined && (has('authorization') || has('cookie'))) ||
+    FOR_THE_HANDLER.some(has) ||
+    Number(headers['content-length']) > 0 ||
+    directivesOf(headers).has('no-store')
+  );
+}
+
+export function isOnlyIfCached({ headers }: Asked): boolean {
+  return directivesOf(headers).has('only-if-cached');
+}
+
+/** Whether the client takes no stored response, however young. */
+export function wantsReload({ headers }: Asked): boolean {
+  if (headers['cache-control'] === undefined) return namesIn(headers, 'pragma').includes('no-cache');
+  const directives = directivesOf(headers);
+  return directives.has('no-cache') || secondsOf(directives.get('max-age')) === 0;
+}
+
+/** Whether the client takes a fresh response of this age, with this long to go. In seconds. */
+export function accepts({ headers }: Asked, age: number, left: number): boolean {
+  const directives = directivesOf(headers);
+  return (
+    age <= (secondsOf(directives.get('max-age')) ?? Infinity) &&
+    left >= (secondsOf(directives.get('min-fresh')) ?? 0)
+  );
+}
+
+/** Whether the client already has this response (RFC 9110, 13.2). */
+export function isNotModified({ headers }: Asked, status: number, response: Fields): boolean {
+  if (status !== 200) return false;
+  if (headers['if-none-match'] !== undefined) {
+    const opaque = (tag: string | undefined) => tag?.replace(/^W\//, '');
+    const own = opaque(textOf(response, 'etag'));
+    return membersOf(headers, 'if-none-match').some((tag) => tag === '*' || opaque(tag) === own);
+  }
+  return dateOf(response, 'last-modified') <= dateOf(headers, 'if-modified-since');
+}
+
+/** `Date.parse` alone would take a bare number for a year, and the form without a zone for local time. */
+function dateOf(fields: Fields, name: string): number {
+  const text = textOf(fields, name) ?? '';
+  return /\d\d:\d\d:\d\d/.test(text) ? Date.parse(text.endsWith('GMT') ? text : `${text} GMT`) : NaN;
+}

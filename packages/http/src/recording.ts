@@ -1,0 +1,110 @@
+/*
+ * Runs the handler, and makes an entry of its response. The response is copied as the handler gave it, before
+ * outer middleware compresses it. It is judged again once its head has gone, because that is when a session
+ * middleware adds its cookie. Nothing here waits for the client to read.
+ */
+import { createHash } from 'node:crypto';
+import type { ServerResponse } from 'node:http';
+import { afterHead } from './adapters/head';
+import { applyConditions, setCacheStatus } from './answers';
+import type { Context } from './context';
+import type { Exchange } from './exchange';
+import { textOf, type Fields } from './protocol/fields';
+import { changedHeaders, forbidsStoring, initialAgeOf, lifeOf, varyOf } from './protocol/response';
+import { leadsToItself, targetTags, variantOf } from './protocol/target';
+import type { StoredResponse } from './stored-response';
+
+/** Without a note, nodes would queue for one another's runs of a handler whose responses are never shared. */
+const NOTE_LIFE = 5000;
+
+const underWay = new WeakMap<ServerResponse, Recording>();
+
+export class Recording {
+  private isOver = false;
+  private resolve: (entry: StoredResponse | undefined) => void = () => undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly exchange: Exchange,
+    private readonly isPerUser: boolean,
+  ) {}
+
+  static of(response: ServerResponse): Recording | undefined {
+    return underWay.get(response);
+  }
+
+  /** Gives the entry to store, if there is one. */
+  run(cacheStatus: string): Promise<StoredResponse | undefined> {
+    const { exchange } = this;
+    const { raw } = exchange;
+    const result = new Promise<StoredResponse | undefined>((resolve) => (this.resolve = resolve));
+    const before = exchange.headers();
+    let entry: StoredResponse | undefined;
+    let status: number | undefined;
+    underWay.set(raw, this);
+    if (raw.destroyed) this.abandon();
+    raw.once('close', () => this.abandon());
+    afterHead(raw, () => {
+      const isSound = raw.statusCode === status && !forbidsStoring(exchange.headers(), this.isPerUser);
+      if (entry && isSound) this.end(entry);
+      else this.decline();
+    });
+    exchange.run((body) => {
+      if (this.isOver) return;
+      setCacheStatus(exchange, cacheStatus);
+      if (!body) return this.decline();
+      if (body.length <= this.context.maxBodySize) entry = this.entryOf(before, body);
+      status = raw.statusCode = applyConditions(exchange, raw.statusCode);
+    });
+    return result;
+  }
+
+  /** The handler has failed, or its client has gone, which says nothing about the next response. */
+  abandon(): void {
+    this.end(undefined);
+  }
+
+  /** The response is not to be shared. Any client can provoke an error or a 304, so those leave no note. */
+  decline(): void {
+    const { raw, asked } = this.exchange;
+    const isTypical = raw.statusCode < 400 && raw.statusCode !== 304;
+    this.end(isTypical ? { v: 1, tags: targetTags(asked), life: NOTE_LIFE } : undefined);
+  }
+
+  private end(entry: StoredResponse | undefined): void {
+    this.isOver = true;
+    this.resolve(entry);
+  }
+
+  /** Also gives the response the `Date` and the `ETag` that its hits will have. */
+  private entryOf(before: Fields, body: Buffer): StoredResponse | undefined {
+    const { exchange, context, isPerUser } = this;
+    const { asked } = exchange;
+    const [status, time, given] = [exchange.raw.statusCode, context.clock.date(), exchange.headers()];
+    if (!given['date']) exchange.setHeader('date', new Date(time).toUTCString());
+    // Weak, since outer middleware may encode the same body in several ways.
+    if (status === 200 && !given['etag'])
+      exchange.setHeader('etag', `W/"${createHash('sha256').update(body).digest('base64url')}"`);
+    const headers = exchange.headers();
+    const life = forbidsStoring(headers, isPerUser) ? 0 : lifeOf(status, headers, isPerUser, context.maxAge);
+    const location = textOf(headers, 'location');
+    const isCutShort = Number(headers['content-length'] ?? body.length) !== body.length;
+    if (!(life > 0) || isCutShort || (location && leadsToItself(asked, location))) return undefined;
+    const vary = varyOf(headers);
+    const response = {
+      status,
+      headers: changedHeaders(before, headers),
+      body: body.toString('base64'),
+      vary,
+      variant: variantOf(asked, vary),
+      time,
+      age: initialAgeOf(headers),
+    };
+    try {
+      return { v: 1, tags: targetTags(asked).concat(exchange.tags()), life, response };
+    } catch (error) {
+      context.report('The tags option threw, so a response was not stored', error);
+      return undefined;
+    }
+  }
+}
