@@ -104,9 +104,9 @@ export class Lookup {
       this.reason = isFresh ? 'request' : 'stale';
       return false;
     }
-    this.isAnswered = true;
     const status = layer ? `hit; ttl=${Math.floor(left)}` : `fwd=${this.reason}; collapsed`;
     replay(this.exchange, entry.response, age, status);
+    this.isAnswered = true;
     return true;
   }
 

@@ -123,7 +123,7 @@ describe('the stored format', () => {
     ];
     expect(await all()).toEqual(['first', 'second', 'own', '1']);
     await site.ask('/a', {}, 'POST');
-    expect(await all()).toEqual(['3', '4', '5', '6']);
+    expect(await all()).toEqual(['3', '3', '4', '5']);
   });
 
   test('of an unknown version is a miss, and is overwritten', async () => {

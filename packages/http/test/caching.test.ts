@@ -259,6 +259,14 @@ describe.each(FRAMEWORKS)('on %s', (framework) => {
       expect(await followers).toMatchObject([{ body: '2' }, { body: '1' }]);
     });
 
+    test('do not join a run that an invalidation has overtaken', async () => {
+      const { site, slow, bodies } = await crowd(() => ({}));
+      await site.ask('/', {}, 'POST');
+      expect(await site.body()).toBe('3');
+      slow.open();
+      expect([...(await bodies()), await site.body()]).toEqual(['1', '1', '3']);
+    });
+
     test('go on when the first client hangs up', async () => {
       const { leader, bodies } = await crowd(() => ({}));
       leader.destroy();

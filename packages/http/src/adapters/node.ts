@@ -47,6 +47,8 @@ function watch(response: ServerResponse, onAnswer: (body: Buffer | undefined) =>
     Reflect.deleteProperty(response, 'headersSent');
     onAnswer(body);
   };
+  // A stream may have nothing to say for a long time.
+  response.once('pipe', () => isDecided || decide(undefined));
   wrap(response, 'writeHead', (writeHead, args) => {
     if (isDecided) return writeHead(...args);
     applyHead(response, args);
