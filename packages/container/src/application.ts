@@ -22,7 +22,19 @@ export interface Application {
   stop(): Promise<void>;
 }
 
+export interface Parts {
+  readonly name: string;
+  readonly config: Config;
+  readonly container: DependencyContainer;
+  readonly graph: Graph;
+  readonly instances: Instances;
+  readonly stopOnSignals: boolean;
+}
+
 export class RunningApplication implements Application {
+  readonly name: string;
+  readonly config: Config;
+  readonly container: DependencyContainer;
   readonly #graph: Graph;
   readonly #instances: Instances;
   readonly #detachSignals: (() => void) | undefined;
@@ -30,12 +42,10 @@ export class RunningApplication implements Application {
   #turn: Promise<unknown> = Promise.resolve();
   #stopped: Promise<void> | undefined;
 
-  constructor(
-    readonly name: string,
-    readonly config: Config,
-    readonly container: DependencyContainer,
-    parts: { graph: Graph; instances: Instances; stopOnSignals: boolean },
-  ) {
+  constructor(parts: Parts) {
+    this.name = parts.name;
+    this.config = parts.config;
+    this.container = parts.container;
     this.#graph = parts.graph;
     this.#instances = parts.instances;
     this.#detachSignals = parts.stopOnSignals ? stopOnSignals(() => this.stop()) : undefined;
@@ -46,19 +56,22 @@ export class RunningApplication implements Application {
   }
 
   async refresh(claim: Claim): Promise<void> {
-    if (this.#stopped) {
-      const message = `${this.name} has been stopped, so nothing in it can be refreshed.`;
-      throw new CacheweaveError({ code: 'APPLICATION_STOPPED', message, fix: 'start it again.' });
-    }
+    this.requireRunning('refreshed');
     const { nodes } = this.#bind(claim, 'app.refresh');
-    await this.#inTurn(() => this.#instances.refresh(nodes));
+    await this.inTurn(() => this.#instances.refresh(nodes));
   }
 
   stop(): Promise<void> {
-    return (this.#stopped ??= this.#inTurn(() => this.#instances.stop()).finally(this.#detachSignals));
+    return (this.#stopped ??= this.inTurn(() => this.#instances.stop()).finally(this.#detachSignals));
   }
 
-  #inTurn(step: () => Promise<void>): Promise<void> {
+  protected requireRunning(action: string): void {
+    if (!this.#stopped) return;
+    const message = `${this.name} has been stopped, so nothing in it can be ${action}.`;
+    throw new CacheweaveError({ code: 'APPLICATION_STOPPED', message, fix: 'start it again.' });
+  }
+
+  protected inTurn<T>(step: () => T | Promise<T>): Promise<T> {
     const result = this.#turn.then(step);
     this.#turn = result.catch(() => undefined);
     return result;

@@ -1,6 +1,7 @@
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
 import type { Target } from './claims';
 import { Tag } from './decorators';
+import type { Host } from './hosted';
 import { classNotes } from './notes';
 import { Rank, borrowedProvider, classProvider, isComponent, type Provider } from './provider';
 import { excludedBy, type Registration } from './registration';
@@ -33,6 +34,7 @@ export class Catalog {
     private readonly registrations: readonly Registration[],
     private readonly profile: string | undefined,
     private readonly parent: DependencyContainer | undefined,
+    private readonly host?: Pick<Host, 'lend'>,
   ) {
     for (const registration of registrations) {
       for (const token of registration.provider.tokens) this.index(token, registration);
@@ -79,14 +81,21 @@ export class Catalog {
     return this.registered(token).flatMap(({ provider, onlyIn }) => (onlyIn ? [] : provider));
   }
 
-  /** Adds the providers that need no listing: the parent container, and the token's own class. */
+  /** Adds the providers that need no listing: the parent container or the host, and the token's own class. */
   private complete(token: Token): void {
     this.completed.add(token);
     const { parent } = this;
     const key = token as InjectionToken;
-    if (parent?.isRegistered(key, true)) {
-      const name = `the parent container's ${nameOf(token)}`;
-      const provider = borrowedProvider(name, token, Rank.Parent, () => parent.resolve<unknown>(key));
+    const borrow = parent?.isRegistered(key, true)
+      ? () => parent.resolve<unknown>(key)
+      : this.host?.lend(token);
+    if (borrow) {
+      const provider = borrowedProvider(
+        `the parent container's ${nameOf(token)}`,
+        token,
+        Rank.Parent,
+        borrow,
+      );
       this.index(token, { provider, isRoot: false, onlyIn: undefined });
     }
     if (typeof token !== 'function' || !isComponent(token)) return;

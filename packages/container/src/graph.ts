@@ -3,7 +3,7 @@ import { misplacedWrappers, sitesOf, type AnyAspect, type Site } from './aspect'
 import type { Catalog } from './catalog';
 import { QualifiedClaim, type Claim, type Wrapper } from './claims';
 import { ambiguousProvider, dependencyCycle, missingProvider } from './diagnosis';
-import type { Provider } from './provider';
+import { Rank, type Provider } from './provider';
 import type { PlanContext, Recipe } from './recipe';
 import { undefinedAtDecoration } from './registration';
 import { isToken, type Class } from './tokens';
@@ -42,11 +42,30 @@ export class Graph {
   ) {}
 
   /** Returns the roots, or throws one error with every problem. */
-  plan(): Node[] {
+  plan(guests: readonly Class[] = []): Node[] {
     const roots = this.catalog.roots().map((provider) => this.visit(provider, [this.about.applicationClass]));
+    roots.push(...guests.flatMap((type) => this.visitGuest(type)));
     this.collect(() => this.problems.push(...this.about.config.findStrays(this.catalog.sections())));
     this.finish();
     return roots;
+  }
+
+  /** Checks more of a host's classes, and returns what their aspects need. Those that it refuses leave no trace. */
+  admit(guests: readonly Class[]): Node[] {
+    const known = this.nodes.size;
+    try {
+      const needed = guests.flatMap((type) => this.visitGuest(type));
+      this.finish();
+      return needed;
+    } catch (error) {
+      for (const provider of [...this.nodes.keys()].slice(known)) this.nodes.delete(provider);
+      throw error;
+    }
+  }
+
+  /** The node that holds the aspects of a class. */
+  nodeOf(type: Class): Node | undefined {
+    return [...this.nodes.values()].find((node) => node.type === type);
   }
 
   /** A factory may return a subclass of its token, whose aspects nothing could see until now. */
@@ -70,6 +89,20 @@ export class Graph {
       report(missingProvider(claim, path, this.catalog.registered(claim.token)));
     }
     return best;
+  }
+
+  /** A guest's node is checked but never created: the host makes its instances. */
+  private visitGuest(type: Class): Node[] {
+    const provider = {
+      name: type.name,
+      tokens: [],
+      tags: [],
+      rank: Rank.Listed,
+      type,
+      plan: () => undefined,
+    };
+    const { aspects } = this.nodeOf(type) ?? this.visit(provider, [this.about.applicationClass]);
+    return aspects.flatMap(({ bindings }) => bindings.flatMap(({ nodes }) => nodes));
   }
 
   private visit(provider: Provider, path: readonly string[]): Node {

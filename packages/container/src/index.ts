@@ -4,6 +4,7 @@ export { all, optional, tagged, valueOf, type Claim, type QualifiedClaim, type V
 export { ConfigSource } from './config-source';
 export { App, Component, DefaultComponent, Inject, Module, Profile, Provides, Root, Tag } from './decorators';
 export type { ModuleOptions, OnClass, OnMethod, OnParameter } from './decorators';
+export { aspectsOf, startHosted, type Host, type HostedApplication, type MethodAspect } from './hosted';
 export { override, type Override } from './provider';
 export { defineComponent, type ComponentKind, type PlanContext, type Recipe } from './recipe';
 export { start, type StartOptions } from './start';

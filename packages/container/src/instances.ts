@@ -8,7 +8,7 @@ import type { DependencyContainer, InjectionToken } from 'tsyringe';
 import { dependencyCycle } from './diagnosis';
 import { bindingsOf, type Binding, type Graph, type Node } from './graph';
 import { Rank } from './provider';
-import type { Class } from './tokens';
+import { classOf } from './tokens';
 import { weave } from './weaver';
 
 /** Registered with tsyringe as it is: it keeps every registration for good, so a refresh updates this one. */
@@ -27,6 +27,8 @@ interface Build {
   readonly underWay: Set<Node>;
 }
 
+type Made = readonly [Node, object];
+
 export class Instances {
   /** In the order of first creation, which is dependency order. */
   private readonly held = new Map<Node, Holder>();
@@ -35,10 +37,34 @@ export class Instances {
   constructor(
     private readonly graph: Graph,
     private readonly container: DependencyContainer,
+    /** While it is `waiting`, components are initialised but not yet attached or started. */
+    private phase: 'waiting' | 'launched' | 'stopped',
   ) {}
 
   has(node: Node): boolean {
     return this.held.has(node);
+  }
+
+  owns(instance: object): boolean {
+    return this.seen.has(instance) && ownedOf(this.held).some(([, each]) => each === instance);
+  }
+
+  weave(node: Node, instance: object, container = this.container): void {
+    weave(
+      instance,
+      node.aspects.map((use) => ({
+        ...use,
+        dependencies: use.bindings.map((each) => this.resolve(each, container)),
+      })),
+    );
+  }
+
+  /** Ends the wait. Returns the step that launches what has waited, together with a host's instances. */
+  endWait(guests: readonly Made[]): () => Promise<void> {
+    if (this.phase !== 'waiting') return () => Promise.resolve();
+    this.phase = 'launched';
+    const waiting = ownedOf(this.held);
+    return () => this.launch(waiting, this.container, guests);
   }
 
   async start(roots: readonly Node[]): Promise<void> {
@@ -71,6 +97,7 @@ export class Instances {
   }
 
   async stop(): Promise<void> {
+    this.phase = 'stopped';
     throwUnreleased(await release(this.held));
   }
 
@@ -99,7 +126,7 @@ export class Instances {
     const build: Build = { container, replacing, made: new Map(), underWay: new Set() };
     try {
       for (const node of nodes) await this.ensure(node, build);
-      await this.launch(build);
+      if (this.phase === 'launched') await this.launch(ownedOf(build.made), container);
       return build.made;
     } catch (error) {
       // The failure that stopped the build is the one to report, whatever else fails on the way out.
@@ -108,17 +135,18 @@ export class Instances {
     }
   }
 
-  private async launch({ made, container }: Build): Promise<void> {
-    const owned = [...made]
-      .filter(([, { isOwned }]) => isOwned)
-      .map(([node, { useValue }]) => [node, useValue as object] as const);
-    for (const [{ aspects }, instance] of owned) {
+  private async launch(
+    owned: readonly Made[],
+    container: DependencyContainer,
+    guests: readonly Made[] = [],
+  ): Promise<void> {
+    for (const [{ aspects }, instance] of [...owned, ...guests]) {
       for (const { aspect, site, bindings } of aspects)
-        if (aspect.attach)
+        if (aspect.attach && this.phase !== 'stopped')
           await aspect.attach(instance, site, ...bindings.map((each) => this.resolve(each, container)));
     }
     for (const [node, instance] of owned) {
-      if (node.recipe?.start)
+      if (node.recipe?.start && this.phase !== 'stopped')
         await attempt(node, 'could not be started', async () => await node.recipe?.start?.(instance));
     }
   }
@@ -147,14 +175,10 @@ export class Instances {
     const holder: Holder = { useValue: instance, isOwned, isHalfMade: true };
     build.made.set(node, holder);
     if (isObject && isOwned) {
-      const type: unknown = (Object.getPrototypeOf(instance) as object | null)?.constructor;
-      this.graph.replan(node, (typeof type === 'function' ? type : Object) as Class);
+      this.graph.replan(node, classOf(instance));
       await this.ensureDependencies(node, build);
       await attempt(node, 'could not be initialised', async () => {
-        weave(
-          instance,
-          node.aspects.map((use) => ({ ...use, dependencies: resolveAll(use.bindings) })),
-        );
+        this.weave(node, instance, build.container);
         await callHook(instance, 'init');
       });
     }
@@ -170,6 +194,12 @@ export class Instances {
     for (const dependency of bindingsOf(node).flatMap(({ nodes }) => nodes))
       await this.ensure(dependency, build);
   }
+}
+
+function ownedOf(holders: ReadonlyMap<Node, Holder>): Made[] {
+  return [...holders]
+    .filter(([, { isOwned }]) => isOwned)
+    .map(([node, { useValue }]) => [node, useValue as object]);
 }
 
 function callHook(instance: unknown, name: 'init' | 'release'): unknown {

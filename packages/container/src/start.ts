@@ -1,9 +1,10 @@
 import 'reflect-metadata';
 import { CacheweaveError, Config, type ConfigOptions, type Problem } from '@cacheweave/config';
 import { container as globalContainer, type DependencyContainer } from 'tsyringe';
-import { RunningApplication, type Application } from './application';
+import { RunningApplication, type Application, type Parts } from './application';
 import { Catalog } from './catalog';
 import { Graph, cannotStart } from './graph';
+import type { Host } from './hosted';
 import { Instances } from './instances';
 import { classNotes } from './notes';
 import { Rank, borrowedProvider, type Override } from './provider';
@@ -21,6 +22,11 @@ export interface StartOptions extends ConfigOptions {
 
 /** Checks the whole application, reporting all problems at once, and then creates its components. */
 export async function start(type: Class, options: StartOptions = {}): Promise<Application> {
+  return new RunningApplication(await assemble(type, options));
+}
+
+/** @internal */
+export async function assemble(type: Class, options: StartOptions, host?: Host): Promise<Parts> {
   const name = typeof type === 'function' ? classNotes(type).applicationName : undefined;
   if (!name || typeof name !== 'string') {
     const message = `${nameOf(type)} is not an application with a name.`;
@@ -31,7 +37,7 @@ export async function start(type: Class, options: StartOptions = {}): Promise<Ap
     });
   }
   const config = loadConfig(type, options);
-  const problems = unknownOptions(options);
+  const problems = [...unknownOptions(options), ...(host?.problems ?? [])];
   const registrar = new Registrar(config.profile, (problem) => problems.push(problem));
   const registrations = registrar.register(type, options.overrides ?? []);
   const provider = borrowedProvider('the configuration', Config, Rank.Listed, () => config);
@@ -39,21 +45,18 @@ export async function start(type: Class, options: StartOptions = {}): Promise<Ap
     [{ provider, isRoot: true, onlyIn: undefined }, ...registrations],
     config.profile,
     options.parent,
+    host,
   );
   const graph = new Graph(
     { applicationName: name, applicationClass: nameOf(type), config },
     catalog,
     problems,
   );
-  const roots = graph.plan();
+  const roots = graph.plan(host?.classes);
   const container = (options.parent ?? globalContainer).createChildContainer();
-  const instances = new Instances(graph, container);
+  const instances = new Instances(graph, container, host ? 'waiting' : 'launched');
   await instances.start(roots);
-  return new RunningApplication(name, config, container, {
-    graph,
-    instances,
-    stopOnSignals: options.stopOnSignals ?? false,
-  });
+  return { name, config, container, graph, instances, stopOnSignals: options.stopOnSignals ?? false };
 }
 
 function unknownOptions(options: object): Problem[] {

@@ -19,6 +19,11 @@ export function nameOf(value: unknown): string {
   return value && typeof value === 'object' ? 'an object' : String(value);
 }
 
+export function classOf(instance: object): Class {
+  const type: unknown = (Object.getPrototypeOf(instance) as object | null)?.constructor;
+  return (typeof type === 'function' ? type : Object) as Class;
+}
+
 /** A class and its parents, nearest first. */
 export function lineage(type: Class): Class[] {
   const parent: unknown = Object.getPrototypeOf(type);

@@ -1,1 +1,2 @@
-export {};
+export { CacheweaveModule } from './module';
+export type { CacheweaveAsyncOptions, CacheweaveOptions, CacheweaveStartOptions } from './options';
