@@ -1,3 +1,4 @@
+import { aspectsOf } from '@cacheweave/container';
 import { CacheweaveError, type Class, type Problem } from '@cacheweave/core';
 import { decoratedClassOf, isDecorated, unattachable } from './decorated';
 import { afterCreate, afterFactory, constructedBy, earlyValueOf, isSingleton } from './internals';
@@ -35,7 +36,7 @@ export class Discovery {
     const instances = new Map<Class, object>();
     const problems = [...this.#modules.values()].flatMap(wrappersOf).flatMap((wrapper) => {
       const type = decoratedClassOf(wrapper.instance) ?? constructedBy(wrapper);
-      if (!isDecorated(type)) return [];
+      if (!isDecorated(type) || !aspectsOf(type).some(({ attaches }) => attaches)) return [];
       if (!isSingleton(wrapper)) return unattachable(type, 'is transient or scoped to a request');
       if (!instances.has(type)) instances.set(type, wrapper.instance as object);
       return instances.get(type) === wrapper.instance ? [] : unattachable(type, 'has several');
@@ -51,7 +52,7 @@ export class Discovery {
     const admitted = this.#weaving.expect([...classes, ...values]);
     const watch = (wrapper: Wrapper) => onInstance(wrapper, (instance) => this.#weaving.take(instance));
     const takeEarly = async (wrapper: Wrapper) => {
-      afterFactory(wrapper, (instance) => this.#take(instance, this.#isLaunched));
+      afterFactory(wrapper, (instance) => this.#take(instance, this.#isLaunched || !isSingleton(wrapper)));
       watch(wrapper);
       await this.#take(await earlyValueOf(wrapper), isLate);
     };
@@ -72,6 +73,6 @@ export class Discovery {
 }
 
 function refuseLate(classes: readonly Class[]): void {
-  const [problem] = classes.flatMap((type) => unattachable(type, 'is made later'));
+  const [problem] = classes.flatMap((type) => unattachable(type, 'is made on demand'));
   if (problem) throw new CacheweaveError(problem);
 }

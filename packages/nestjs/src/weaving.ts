@@ -34,6 +34,9 @@ export class Weaving {
 
   close(): void {
     this.#isClosed = true;
+    // After a start that failed, a `useValue` may go on to another application.
+    for (const { restore } of this.#held.values()) restore();
+    this.#held.clear();
   }
 
   /** Before `open`, this only notes the classes. */

@@ -73,6 +73,18 @@ test('refuses to warm through a provider that is scoped to requests by its depen
   expect((await rejection(boot({ providers: [Warmer] }))).message).toContain('scoped to a request');
 });
 
+test('refuses to warm through a transient factory, or through one of several instances', async () => {
+  class Warmer {
+    @CacheWarm(Numbers)
+    async warm(): Promise<void> {}
+  }
+  const transient = { provide: Warmer, useFactory: () => new Warmer(), scope: Scope.TRANSIENT };
+  const consumer = { provide: 'consumer', inject: [Warmer], useFactory: () => ({}) };
+  expect((await rejection(boot({ providers: [transient, consumer] }))).message).toContain('made on demand');
+  const twice = [Warmer, { provide: 'second', useClass: Warmer }];
+  expect((await rejection(boot({ providers: twice }))).message).toContain('has several');
+});
+
 test('transactions and resilience work, and what they log goes to Nest', async () => {
   @Injectable()
   class Orders {

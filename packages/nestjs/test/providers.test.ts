@@ -121,6 +121,7 @@ test('two applications share nothing, and new gives a plain instance', async () 
 
 test('a value serves one running application at a time', async () => {
   const providers = [{ provide, useValue: new Counter() }];
+  await rejection(boot({ providers }, { modules: [] }));
   const first = await boot({ providers });
   expect((await rejection(boot({ providers }))).code).toBe('WEAVING_IMPOSSIBLE');
   await first.close();
