@@ -14,17 +14,18 @@ export class Shelf {
   ]);
   reads = 0;
 
-  async find(id: number): Promise<Book | undefined> {
+  find(id: number): Promise<Book | undefined> {
     this.reads++;
-    return this.#books.get(id);
+    return Promise.resolve(this.#books.get(id));
   }
 
-  async save(book: Book): Promise<Book> {
+  save(book: Book): Promise<Book> {
     this.#books.set(book.id, book);
-    return book;
+    return Promise.resolve(book);
   }
 
-  async delete(id: number): Promise<void> {
+  delete(id: number): Promise<void> {
     this.#books.delete(id);
+    return Promise.resolve();
   }
 }

@@ -44,8 +44,11 @@ export class Lending {
       }
       this.#lent.add(wrapper);
       if (this.mayWait && !isMade(wrapper)) await madeOrNeeding(wrapper, this.#own);
-      if (wrapper.scope === Scope.REQUEST || wrapper.isTransient)
-        throw new CacheweaveError(notASingleton(wrapper));
+      // Asked too early, Nest remembers a wrong answer about the scope of a provider's dependencies.
+      const isScoped = isMade(wrapper)
+        ? !isSingleton(wrapper)
+        : wrapper.scope === Scope.REQUEST || wrapper.isTransient;
+      if (isScoped) throw new CacheweaveError(notASingleton(wrapper));
       return isMade(wrapper) ? wrapper.instance : standIn(wrapper);
     };
   }
