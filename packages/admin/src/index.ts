@@ -1,1 +1,3 @@
-export {};
+export { AdminAuthenticator, type AdminCaller } from './authenticator';
+export { AdminModule } from './module';
+export { AdminServer } from './server';
