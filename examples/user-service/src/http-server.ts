@@ -13,10 +13,9 @@ class HttpConfig {
 
 // The database ignores the case of a UUID and the cache does not, so the key is put in one spelling.
 const PARAMS = z.object({ id: z.uuid().toLowerCase() });
-const BODY = z.strictObject({
-  name: z.string().regex(/^\P{Cc}{1,200}$/u, 'Expected 1 to 200 characters'),
-  email: z.email().max(254),
-});
+const NAME = z.string().regex(/^\P{Cc}{1,200}$/u, 'Expected 1 to 200 characters');
+const QUERY = z.strictObject({ name: NAME });
+const BODY = z.strictObject({ name: NAME, email: z.email().max(254) });
 
 @Component()
 export class HttpServer {
@@ -33,6 +32,7 @@ export class HttpServer {
       .post('/users', async ({ body }, reply) =>
         show(await users.create(randomUUID(), parse(BODY, body)), reply.code(201)),
       )
+      .get('/users', ({ query }) => users.search(parse(QUERY, query).name))
       .get('/users/:id', async (request, reply) => show(await users.findById(idOf(request)), reply))
       .put('/users/:id', async (request, reply) =>
         show(await users.update(idOf(request), parse(BODY, request.body)), reply),

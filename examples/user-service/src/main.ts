@@ -1,26 +1,40 @@
+import { AdminModule, AdminServer } from '@cacheweave/admin';
 import { App, CacheweaveError, start } from '@cacheweave/core';
 import { MemoryCacheModule } from '@cacheweave/memory';
 import { RedisCacheModule } from '@cacheweave/redis';
+import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { DatabaseModule } from './database';
 import { HttpServer } from './http-server';
 import { tour } from './tour';
+import { Visitors } from './visitors';
 
 @App({
   name: 'user-service',
-  modules: [MemoryCacheModule, RedisCacheModule, DatabaseModule],
-  components: [HttpServer],
+  modules: [MemoryCacheModule, RedisCacheModule, DatabaseModule, AdminModule],
+  components: [HttpServer, Visitors],
 })
 class UserApplication {}
 
 async function main(): Promise<void> {
-  const app = await start(UserApplication, { configDir: join(__dirname, '..'), stopOnSignals: true });
-  if (app.config.profile !== 'prod') await tour(app);
+  const token = randomBytes(18).toString('base64url');
+  const app = await start(UserApplication, {
+    configDir: join(__dirname, '..'),
+    env: { ...process.env, TOKEN_OF_THIS_RUN: token },
+    stopOnSignals: true,
+  });
+  const isDemo = app.config.profile !== 'prod';
+  if (isDemo) {
+    await tour(app);
+    await app.get(Visitors).begin();
+  }
   const { url } = app.get(HttpServer);
   console.log(`Serving on ${url}
   curl ${url}/users -H 'content-type: application/json' -d '{"name":"Ada","email":"ada@example.com"}'
   curl ${url}/users/<id>
-  curl ${url}/stats`);
+  curl ${url}/stats
+
+Dashboard: ${app.get(AdminServer).url}/${isDemo ? `#token=${token}` : ''}`);
 }
 
 main().catch((error: unknown) => {

@@ -29,6 +29,11 @@ export class UserRepository {
     return this.one('SELECT * FROM users WHERE id = $1', [id]);
   }
 
+  async idsByName(prefix: string): Promise<string[]> {
+    const sql = 'SELECT id FROM users WHERE starts_with(name, $1) ORDER BY name, id LIMIT 20';
+    return (await this.database.query<Pick<Row, 'id'>>(sql, [prefix])).map(({ id }) => id);
+  }
+
   insert(id: string, { name, email }: UserFields): Promise<User | undefined> {
     return this.one('INSERT INTO users (id, name, email) VALUES ($1, $2, $3) RETURNING *', [id, name, email]);
   }

@@ -2,8 +2,19 @@ import { ROOT, eventually, launch, startPostgres, startRedis } from '@cacheweave
 import { join } from 'node:path';
 
 async function serve(args: string[], cwd: string, env: Record<string, string> = {}) {
-  const child = launch(process.execPath, args, { cwd, env: { PATH: process.env.PATH, PORT: '0', ...env } });
+  const child = launch(process.execPath, args, {
+    cwd,
+    env: { PATH: process.env.PATH, PORT: '0', ADMIN_PORT: '0', ...env },
+  });
   const [, url] = await child.waitFor(/Serving on (\S+)\n/);
+  const [, dashboard, token] = await child.waitFor(/Dashboard: (\S+)\/(?:#token=(\S+))?\n/);
+  const admin = async (path: string, body?: object, bearer = token) => {
+    const response = await fetch(`${dashboard}/api/${path}`, {
+      headers: { authorization: `Bearer ${bearer}`, 'content-type': 'application/json' },
+      ...(body && { method: 'POST', body: JSON.stringify(body) }),
+    });
+    return { status: response.status, body: (await response.json()) as any };
+  };
   const call = async (method: string, path: string, body?: object) => {
     const init = body && { headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) };
     const response = await fetch(url + path, { method, ...init });
@@ -19,13 +30,14 @@ async function serve(args: string[], cwd: string, env: Record<string, string> = 
       from: Object.keys(after).find((name) => after[name].hits > before[name].hits) ?? 'database',
     };
   };
-  return { child, call, read };
+  return { child, call, read, admin, token };
 }
 
+const ADMIN_TOKEN = 'the-token-of-this-test';
 const ADA = { name: 'Ada', email: 'ada@example.com' };
 
 test('npm start gives a tour on embedded defaults, keeps serving, and ends on SIGINT', async () => {
-  const { child, call, read } = await serve(['packages/harness/bin/start.mjs'], ROOT);
+  const { child, call, read, admin } = await serve(['packages/harness/bin/start.mjs'], ROOT);
   const steps = [...child.output().matchAll(/^ {2}(\w+) +\w+ +[\d.]+ ms +(\w+) +(.+)$/gm)].map((match) =>
     match.slice(1).join(' '),
   );
@@ -40,7 +52,18 @@ test('npm start gives a tour on embedded defaults, keeps serving, and ends on SI
 
   const { id } = (await call('POST', '/users', ADA)).body;
   await call('PUT', `/users/${id.toUpperCase()}`, { ...ADA, name: "Robert'); DROP TABLE users;--" });
-  expect(await read(id)).toMatchObject({ from: 'memory', body: { name: "Robert'); DROP TABLE users;--" } });
+  // The visitors move the counters too, so the dashboard's API says where the user is.
+  expect((await admin('caches/cache.users/explain', { key: id })).body.layers).toMatchObject([
+    { layer: 'memory', state: 'fresh' },
+  ]);
+  expect((await read(id)).body.name).toBe("Robert'); DROP TABLE users;--");
+  expect((await call('GET', '/users?name=Robert')).body).toEqual([id]);
+  await call('DELETE', `/users/${id}`);
+  expect((await call('GET', '/users?name=Robert')).body).toEqual([]);
+  await eventually(async () => {
+    const { caches } = (await admin('caches')).body;
+    expect(caches.map(({ stats }: any) => stats.hits > 10)).toEqual([true, true]);
+  });
   expect(await call('POST', '/users', { name: '\0' })).toMatchObject({
     status: 400,
     body: { message: expect.stringContaining('email') },
@@ -57,9 +80,15 @@ test('two prod processes share PostgreSQL and Redis', async () => {
     REDIS_URL: redis.uri,
     TS_NODE_TRANSPILE_ONLY: 'true',
   };
-  const node = () =>
-    serve([require.resolve('ts-node/dist/bin.js'), 'src/main.ts'], join(__dirname, '..'), env);
-  const [a, first] = await Promise.all([node(), node()]);
+  const node = (more = {}) =>
+    serve([require.resolve('ts-node/dist/bin.js'), 'src/main.ts'], join(__dirname, '..'), {
+      ...env,
+      ...more,
+    });
+  const [a, first] = await Promise.all([node(), node({ ADMIN_TOKEN })]);
+  expect([a.token, first.token]).toEqual([undefined, undefined]);
+  expect((await a.admin('caller')).body.message).toContain('The API is off');
+  expect((await first.admin('caller', undefined, ADMIN_TOKEN)).body.role).toBe('operator');
 
   const created = await a.call('POST', '/users', ADA);
   const { id } = created.body;

@@ -76,6 +76,11 @@ export class AdminServer {
   /** Its message may quote anything. */
   #report(error: unknown): void {
     const { name, code } = (error ?? {}) as Partial<NodeJS.ErrnoException>;
-    this.#reporter.get().warn('ADMIN_FAILED', undefined, 'The management port has failed a request.', 'admin', { error: name, reason: code });
+    this.#reporter
+      .get()
+      .warn('ADMIN_FAILED', undefined, 'The management port has failed a request.', 'admin', {
+        error: name,
+        reason: code,
+      });
   }
 }

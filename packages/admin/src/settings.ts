@@ -25,7 +25,9 @@ const SCHEMA = z.strictObject({
       error: "is the same as the operator's",
       params: { fix: 'give each role a token of its own.' },
     })
-    .default({}),
+    // A profile takes the tokens of application.conf away with null.
+    .nullish()
+    .transform((tokens) => tokens ?? {}),
 });
 
 /** The `admin` section. */

@@ -73,13 +73,17 @@ export class Api {
 
   private async invalidateTenant(call: Call): Promise<object> {
     const { tenant } = await readBody(call.request, TENANT);
-    await this.mutate(call, { action: 'invalidate', by: 'tenant' }, () => this.registry.invalidateTenant(tenant));
+    await this.mutate(call, { action: 'invalidate', by: 'tenant' }, () =>
+      this.registry.invalidateTenant(tenant),
+    );
     return {};
   }
 
   private async warm(call: Call): Promise<object> {
     const view = call.view();
-    const results = await this.mutate(call, { action: 'warm', cache: view.path }, () => this.operations.warm(view));
+    const results = await this.mutate(call, { action: 'warm', cache: view.path }, () =>
+      this.operations.warm(view),
+    );
     return { results };
   }
 

@@ -56,7 +56,10 @@ export class KeyPages {
     const [oldest] = this.parked.keys();
     if (oldest && this.parked.size >= MAX_CURSORS) this.drop(oldest);
     const cursor = randomUUID();
-    this.parked.set(cursor, { walk, cancelExpiry: this.clock.schedule(CURSOR_LIFE, () => this.drop(cursor)) });
+    this.parked.set(cursor, {
+      walk,
+      cancelExpiry: this.clock.schedule(CURSOR_LIFE, () => this.drop(cursor)),
+    });
     return cursor;
   }
 

@@ -22,7 +22,8 @@ export class Operations {
   constructor(private readonly tenants: TenantResolver) {}
 
   async explain(view: CacheView, entry: Entry): Promise<Explanation> {
-    const id = 'id' in entry ? entry.id : await this.asTenant(view, entry.tenant, () => idOf(view, entry.key));
+    const id =
+      'id' in entry ? entry.id : await this.asTenant(view, entry.tenant, () => idOf(view, entry.key));
     return { id, layers: await view.explain(id) };
   }
 

@@ -35,7 +35,10 @@ export function createCard(
       dom.report(output, async () => {
         const { results } = await client.callCache<{ results: WarmResult[] }>(path, 'warm', {});
         return results
-          .map(({ done, failed, isComplete }) => `${done} done, ${failed} failed${isComplete ? '' : ', given up'}`)
+          .map(
+            ({ done, failed, isComplete }) =>
+              `${done} done, ${failed} failed${isComplete ? '' : ', given up'}`,
+          )
           .join('; ');
       });
     head.append(output, button);
@@ -68,7 +71,8 @@ export function createCard(
   const rate = (part: 'hits' | 'totalMillis', whole: 'lookups' | 'count') =>
     samples.map((sample, index) => {
       const before = samples[Math.max(index - smoothing, 0)];
-      const gain = (name: typeof part | typeof whole) => sample[name] - (before && index > 0 ? before[name] : 0);
+      const gain = (name: typeof part | typeof whole) =>
+        sample[name] - (before && index > 0 ? before[name] : 0);
       return gain(whole) > 0 ? gain(part) / gain(whole) : undefined;
     });
 
@@ -80,7 +84,9 @@ export function createCard(
       if (last && (sample.at - last.at > 10_000 || sample.lookups < last.lookups)) samples = [];
       samples = [...samples.slice(-maxSamples), sample];
       const from = samples.length > 1 ? 1 : 0;
-      const span = from ? `last ${Math.round((sample.at - (samples[0]?.at ?? 0)) / 1000)} s` : 'since the start';
+      const span = from
+        ? `last ${Math.round((sample.at - (samples[0]?.at ?? 0)) / 1000)} s`
+        : 'since the start';
       ratio.draw(rate('hits', 'lookups').slice(from), span);
       load.draw(rate('totalMillis', 'count').slice(from), span);
       size.draw(samples.map(({ entries }) => entries).slice(from), span);

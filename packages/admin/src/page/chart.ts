@@ -39,7 +39,8 @@ export function createChart({ make }: Dom, { title, className, format, top }: Ch
       const runs: [number, number][][] = [[]];
       values.forEach((value, index) => {
         if (value === undefined) runs.push([]);
-        else runs.at(-1)?.push([(100 * index) / Math.max(values.length - 1, 1), 100 - (100 * value) / ceiling]);
+        else
+          runs.at(-1)?.push([(100 * index) / Math.max(values.length - 1, 1), 100 - (100 * value) / ceiling]);
       });
       const drawn = runs.filter((run) => run.length > 0);
       // The h0 makes a dot of a run of one.

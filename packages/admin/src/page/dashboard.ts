@@ -22,7 +22,9 @@ export function runDashboard(parts: Parts): void {
   }
 
   function showCaches(latest: readonly CacheSummary[]): void {
-    const [before, now] = [caches, latest].map((all) => all.map(({ path, canWarm }) => [path, canWarm]).join());
+    const [before, now] = [caches, latest].map((all) =>
+      all.map(({ path, canWarm }) => [path, canWarm]).join(),
+    );
     caches = latest;
     if (before !== now) {
       const mayMutate = caller?.role === 'operator';
@@ -48,7 +50,10 @@ export function runDashboard(parts: Parts): void {
   }
 
   async function refresh(session: AdminCaller): Promise<void> {
-    const [list, health] = await Promise.all([client.call<CacheList>('caches'), client.call<FullHealth>('health')]);
+    const [list, health] = await Promise.all([
+      client.call<CacheList>('caches'),
+      client.call<FullHealth>('health'),
+    ]);
     if (caller !== session) return;
     byId('namespace').textContent = list.namespace;
     document.title = `${list.namespace} · Cacheweave`;

@@ -16,7 +16,15 @@ import { setUpInvalidation } from './invalidation';
 import { MARKUP } from './markup';
 import { STYLE } from './style';
 
-const PARTS = { createCard, createChart, createClient, createDom, setUpExplainer, setUpInvalidation, showHealth };
+const PARTS = {
+  createCard,
+  createChart,
+  createClient,
+  createDom,
+  setUpExplainer,
+  setUpInvalidation,
+  showHealth,
+};
 
 export type Parts = typeof PARTS;
 
