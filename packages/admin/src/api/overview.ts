@@ -45,8 +45,13 @@ export class Overview {
   }
 
   cache({ path, isTenantScoped, hasTags, canWarm, methods, settings, cache }: CacheView): CacheSummary {
-    const [stats, loadTime] = [cache.stats(), this.times.of(path)];
-    return { path, isTenantScoped, hasTags, canWarm, methods, stats, loadTime, settings };
+    return {
+      ...{ path, isTenantScoped, hasTags, canWarm },
+      methods: methods.toSorted((a, b) => a.name.localeCompare(b.name)),
+      stats: cache.stats(),
+      loadTime: this.times.of(path),
+      settings,
+    };
   }
 
   async health(): Promise<FullHealth> {

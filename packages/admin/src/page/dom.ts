@@ -37,7 +37,7 @@ export function createDom(): Dom {
       return `${rounded.format(millis / length)} ${unit}`;
     },
     report(output, work) {
-      output.textContent = 'Working…';
+      output.textContent = '…';
       work().then(
         (text) => output.replaceChildren(text),
         (error: Error) => output.replaceChildren(make('span', 'error', error.message)),

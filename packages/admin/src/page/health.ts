@@ -8,8 +8,8 @@ export function showHealth({ make, byId, count, time }: Dom, { stores, gauges }:
     ...stores.map(({ layer, isUp }) => tile(layer, isUp ? 'up' : 'down', isUp ? 'good' : 'bad')),
     ...gauges.map(({ kind, name, value }) => {
       if (kind === 'backplaneLag') return tile('backplane lag', time(value));
-      if (kind === 'queueDepth') return tile(`${name}, queued`, count(value));
-      if (kind === 'deadLetters') return tile(`${name}, dead letters`, count(value), value ? 'bad' : '');
+      if (kind === 'queueDepth') return tile(`queue of ${name}`, count(value));
+      if (kind === 'deadLetters') return tile(`dead letters of ${name}`, count(value), value ? 'bad' : '');
       return tile(`${name} breaker`, value ? 'open' : 'closed', value ? 'bad' : 'good');
     }),
   );

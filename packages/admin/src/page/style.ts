@@ -54,7 +54,7 @@ figure path { fill: none; vector-effect: non-scaling-stroke; }
 figure .area { fill: var(--ink); opacity: .13; }
 .line { stroke: var(--ink); stroke-width: 2; stroke-linecap: round; stroke-linejoin: round; }
 .axis { display: flex; justify-content: space-between; font-size: 11px; }
-.counters { display: grid; grid-template-columns: repeat(auto-fit, minmax(84px, 1fr)); gap: 8px; padding: 10px 12px; background: var(--soft); border-radius: 8px; }
+.counters { display: flex; flex-wrap: wrap; justify-content: space-between; gap: 8px 12px; padding: 10px 12px; background: var(--soft); border-radius: 8px; }
 dt, .methods { font-size: 12px; }
 .counters dd { font-weight: 600; }
 .methods { display: grid; grid-template-columns: repeat(auto-fill, minmax(270px, 1fr)); gap: 4px 20px; }
@@ -71,14 +71,15 @@ button:hover:enabled { border-color: var(--accent); }
 .danger { background: var(--bad); color: var(--on-accent); border-color: transparent; }
 fieldset { padding: 0; border: 0; }
 label { display: grid; gap: 3px; font-size: 12px; }
-input, select { width: 100%; font-size: 14px; }
+input, select { width: 100%; font-size: 14px; text-overflow: ellipsis; }
+:is(input, select):focus-visible { outline-offset: -1px; }
 .fields { display: grid; grid-template-columns: 1fr 1fr; gap: 10px; margin-top: 10px; }
 .wide { grid-column: 1 / -1; }
 .actions, .tools p, #keys, #more-keys, .layer, dialog p { margin-top: 12px; }
 .layer { padding: 8px 12px; background: var(--soft); border-radius: 8px; }
 .layer dt { flex: none; }
 .layer div:first-child dt { color: var(--text); font-size: 14px; font-weight: 600; }
-#keys { max-height: 204px; overflow: auto; border: 1px solid var(--line); border-radius: 8px; }
+#keys { max-height: 128px; overflow: auto; border: 1px solid var(--line); border-radius: 8px; }
 #keys button { width: 100%; min-height: 28px; padding-inline: 10px; border: 0; text-align: left; outline-offset: -2px; }
 #keys button:hover { background: var(--soft); }
 #sign-in { display: grid; gap: 12px; max-width: 380px; margin: 12vh auto; }
@@ -89,7 +90,8 @@ dialog::backdrop { background: #0009; }
 
 @media (max-width: 1020px) { #dashboard { grid-template-columns: 1fr; } }
 @media (max-width: 640px) {
-  .charts { grid-template-columns: 1fr; }
+  .charts, .fields { grid-template-columns: 1fr; }
+  .counters { display: grid; grid-template-columns: repeat(3, 1fr); }
   figure svg { height: 52px; }
   button, input, select, #keys button { min-height: 40px; }
   input, select { font-size: 16px; }
