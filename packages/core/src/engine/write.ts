@@ -14,6 +14,9 @@ import { isNothing, momentOf, type Address, type Layer, type Moment, type Row, t
 /** The address of a put whose key will come from the result. */
 export const KEY_UNKNOWN: Address = { key: undefined, id: '~!unknown' };
 
+/** Unlike the other refusals of a write, this one ends when the store is back. */
+export class Unannounced extends CacheweaveError {}
+
 export class Write {
   private readonly top: Region;
   private began: Moment;
@@ -211,7 +214,7 @@ export class Write {
 
   private refusal(outcome: string): CacheweaveError {
     const paths = this.regions.filter(({ isStrict }) => isStrict).map(({ path }) => path);
-    return new CacheweaveError({
+    return new Unannounced({
       code: 'WRITE_REFUSED',
       message: `A strict write to ${paths.join(' and ')} could not be announced, so it ${outcome}.`,
       fix: 'try again when the store is back; the log says what failed. Use consistency = bounded where writes must go on without it.',
