@@ -82,6 +82,7 @@ export { resolveChange, type Resolution } from './stores/resolve-change';
 export { defineComponent, type Recipe } from '@cacheweave/container';
 export { EventSource, type Subscription, type Verdict } from './contracts/event-source';
 export { GlobalSettings } from './declaration/global-settings';
+export { tlsSettings } from './declaration/tls-settings';
 export { defineListener, type ListenerDecorator } from './events/define-listener';
 export { Notices } from './events/notices';
 export { Gauges, type GaugeKind, type GaugeReading } from './observation/gauges';
