@@ -80,7 +80,7 @@ export { resolveChange, type Resolution } from './stores/resolve-change';
 
 // For the authors of modules.
 export { defineComponent, type Recipe } from '@cacheweave/container';
-export { EventSource, type Subscription, type Verdict } from './contracts/event-source';
+export { EventSource, type EventSession, type Subscription, type Verdict } from './contracts/event-source';
 export { GlobalSettings } from './declaration/global-settings';
 export { tlsSettings } from './declaration/tls-settings';
 export { defineListener, type ListenerDecorator } from './events/define-listener';

@@ -1,1 +1,1 @@
-export {};
+export { KafkaListener, KafkaModule, KafkaTag } from './module';

@@ -1,1 +1,1 @@
-export {};
+export { RabbitListener, RabbitModule, RabbitTag } from './module';

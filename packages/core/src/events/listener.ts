@@ -1,69 +1,94 @@
-import { CacheweaveError } from '@cacheweave/config';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import type { Clock } from '../clock';
-import type { Verdict } from '../contracts/event-source';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
+import type { Subscription, Verdict } from '../contracts/event-source';
+import type { Regions } from '../engine/regions';
+import { Unannounced } from '../engine/write';
 import { reasonOf, type Reporter } from '../reporter';
 import type { TenantResolver } from '../tenants/resolver';
 import { invalidatingOnly } from '../transactions/boundary';
 import { validate } from '../values/validation';
 
 const MAX_MESSAGE_BYTES = 1024 * 1024;
+const MAX_REASON_LENGTH = 300;
 const RETRY_INTERVAL = 250;
 /** For a method that throws. A store that is away is waited for without limit. */
 const ATTEMPTS = 3;
+const ACKNOWLEDGE: Verdict = { action: 'acknowledge' };
+export const LEAVE: Verdict = { action: 'leave' };
 
 export interface ListenerOptions<Event> {
   /** Any Standard Schema, such as zod's or valibot's. The method gets its output. */
   readonly schema: StandardSchemaV1<unknown, Event>;
-  /** Makes the schema's input from a message's bytes. Default: JSON in UTF-8. */
+  /** Makes the schema's input from a message's bytes, and may be async. Default: JSON in UTF-8. */
   readonly decode?: (body: Buffer) => unknown;
   /** The tenant that the method runs as. */
-  readonly tenant?: (event: Event) => string;
+  readonly tenant?: (event: NoInfer<Event>) => string;
 }
 
 export interface ListenerParts {
-  readonly clock: Clock;
+  readonly regions: Regions;
   readonly reporter: Reporter;
   readonly tenants: TenantResolver;
 }
 
 /** Takes one listener's messages to its method, until their invalidations have landed. */
 export class Listener {
-  private isStopped = false;
-
   /** `method` is replaced when its component is refreshed. */
   constructor(
-    private readonly name: string,
+    readonly name: string,
     private readonly options: ListenerOptions<unknown>,
     public method: (event: unknown) => unknown,
     private readonly parts: ListenerParts,
   ) {}
 
-  stop(): void {
-    this.isStopped = true;
-  }
-
-  async handle(body: Buffer, keepAlive?: () => unknown): Promise<Verdict> {
+  /** Never rejects. */
+  async handle(
+    kind: Subscription['kind'],
+    body: Buffer | undefined,
+    isWanted: () => boolean,
+  ): Promise<Verdict> {
+    // Nothing below need wait for I/O, so a large batch would hold up the process.
+    await setImmediate();
     const parsed = await this.parse(body);
-    if ('misfit' in parsed) return this.setAside(`It ${parsed.misfit}`);
-    for (let failures = 0; !this.isStopped;) {
-      try {
-        if (await invalidatingOnly(() => this.call(parsed.value))) return { action: 'acknowledge' };
-      } catch (error) {
-        const isRefused = error instanceof CacheweaveError && error.code === 'WRITE_REFUSED';
-        if (!isRefused && ++failures >= ATTEMPTS && !this.isStopped)
-          return this.setAside(`Its method threw: ${reasonOf(error)}`);
-      }
-      await new Promise<void>((resolve) => this.parts.clock.pace(RETRY_INTERVAL, resolve));
-      await Promise.resolve()
-        .then(keepAlive)
-        .catch(() => undefined);
-    }
-    return { action: 'leave' };
+    if (!isWanted()) return LEAVE;
+    if ('misfit' in parsed) return kind === 'own' ? ACKNOWLEDGE : this.setAside(`It ${parsed.misfit}.`);
+    return kind === 'own' ? this.applyHere(parsed.value) : this.land(parsed.value, isWanted);
   }
 
-  private async parse(body: Buffer): ReturnType<typeof validate> {
+  private async land(event: unknown, isWanted: () => boolean): Promise<Verdict> {
+    for (let failures = 0; isWanted(); await sleep(RETRY_INTERVAL)) {
+      try {
+        if (await this.call(event)) return ACKNOWLEDGE;
+      } catch (error) {
+        if (!(error instanceof Unannounced)) {
+          if (++failures < ATTEMPTS || !isWanted()) continue;
+          return this.setAside(`Its method threw: ${reasonOf(error).slice(0, MAX_REASON_LENGTH)}`);
+        }
+      }
+      const cause = 'a store or the backplane is out of reach, or its method does not await a write';
+      this.warn('EVENT_DELAYED', `A message for ${this.name} is being retried: ${cause}.`);
+    }
+    return LEAVE;
+  }
+
+  /** Memory has the change even if a store has not, and the messages behind this one must not wait for that store. */
+  private async applyHere(event: unknown): Promise<Verdict> {
+    try {
+      await this.call(event);
+    } catch (error) {
+      // On the node that has the shared subscription it may well succeed, and then nobody would replay it.
+      this.parts.regions.forgetAll();
+      this.warn(
+        'CALLBACK_FAILED',
+        `The listener ${this.name} threw, so memory was cleared: ${reasonOf(error)}`,
+      );
+    }
+    return ACKNOWLEDGE;
+  }
+
+  private async parse(body: Buffer | undefined): ReturnType<typeof validate> {
     const { schema, decode = parseJson } = this.options;
+    if (!body) return { misfit: 'has no body' };
     if (body.length > MAX_MESSAGE_BYTES) return { misfit: 'is larger than 1 MiB' };
     try {
       return await validate(schema, await decode(body));
@@ -73,19 +98,19 @@ export class Listener {
     }
   }
 
-  private call(event: unknown): unknown {
+  private call(event: unknown): Promise<boolean> {
     const { tenant } = this.options;
-    return tenant ? this.parts.tenants.run(tenant(event), () => this.method(event)) : this.method(event);
+    const run = () => this.method(event);
+    return invalidatingOnly(tenant ? () => this.parts.tenants.run(tenant(event), run) : run);
   }
 
   private setAside(reason: string): Verdict {
-    this.parts.reporter.warn(
-      'EVENT_SET_ASIDE',
-      undefined,
-      `A message for ${this.name} was set aside. ${reason}`,
-      this.name,
-    );
+    this.warn('EVENT_SET_ASIDE', `A message for ${this.name} is set aside. ${reason}`);
     return { action: 'set aside', reason };
+  }
+
+  private warn(code: string, message: string): void {
+    this.parts.reporter.warn(code, undefined, message, `listener ${this.name}`);
   }
 }
 

@@ -1,82 +1,85 @@
 import { defineComponent } from '@cacheweave/container';
-import { Clock } from '../clock';
-import { outsideAnyCall } from '../context/scope';
-import type { EventSource, Subscription } from '../contracts/event-source';
+import { createHash } from 'node:crypto';
+import type { EventSource } from '../contracts/event-source';
 import { GlobalSettings } from '../declaration/global-settings';
 import { Peers } from '../engine/peers';
 import { Regions } from '../engine/regions';
-import { Reporter, reasonOf } from '../reporter';
+import { Reporter } from '../reporter';
+import { withDeadline } from '../stores/deadline';
 import { TenantResolver } from '../tenants/resolver';
+import { Feed } from './feed';
 import { Listener, type ListenerOptions, type ListenerParts } from './listener';
+
+/** For how long the start waits for a broker. */
+const LONGEST_WAIT = 5000;
 
 interface Parts extends ListenerParts {
   readonly namespace: string;
   readonly peers: Peers;
-  readonly regions: Regions;
+}
+
+/** One decorated method. */
+export interface Declared {
+  /** The decorator's name. */
+  readonly kind: string;
+  readonly name: string;
+  readonly options: ListenerOptions<unknown>;
 }
 
 interface Open {
   readonly listener: Listener;
   readonly source: EventSource;
-  readonly sessions: readonly { close(): Promise<void> }[];
+  readonly feeds: readonly Feed[];
 }
 
 /** The application's listeners. They stop before any component is released. */
 @defineComponent({
   name: 'Subscriptions',
   plan: (type) => ({
-    inject: [GlobalSettings, Peers, Regions, Clock, Reporter, TenantResolver],
+    inject: [GlobalSettings, Peers, Regions, Reporter, TenantResolver],
     create(...dependencies) {
-      const [{ namespace }, peers, regions, clock, reporter, tenants] = dependencies as [
+      const [{ namespace }, peers, regions, reporter, tenants] = dependencies as [
         GlobalSettings,
         Peers,
         Regions,
-        Clock,
         Reporter,
         TenantResolver,
       ];
-      return Object.assign(new type(), { parts: { namespace, peers, regions, clock, reporter, tenants } });
+      return Object.assign(new type(), { parts: { namespace, peers, regions, reporter, tenants } });
     },
     stop: (subscriptions) => (subscriptions as Subscriptions).close(),
   }),
 })
 export class Subscriptions {
   declare private readonly parts: Parts;
-  /** By their sites, which outlast a refresh. */
-  private readonly open = new Map<object, Open>();
+  /** By kind and name, which outlast a refresh. */
+  private readonly open = new Map<string, Open>();
 
   async listen(
-    site: object,
-    name: string,
-    options: ListenerOptions<unknown>,
+    { kind, name, options }: Declared,
     source: EventSource,
     method: Listener['method'],
   ): Promise<void> {
-    const known = this.open.get(site);
-    if (known?.source === source) return void (known.listener.method = method);
+    const id = `${kind} ${name}`;
+    const known = this.open.get(id);
+    if (known) known.listener.method = method;
+    if (known?.source === source) return;
+    this.open.delete(id);
     if (known) await end(known);
-    const { namespace, peers, regions, reporter } = this.parts;
+    if (!source.isEnabled) return;
+    const isInDoubt = [...this.open.values()].some(
+      (other) => other.source === source && other.feeds.some((feed) => !feed.isListening),
+    );
     const listener = new Listener(name, options, method, this.parts);
-    const subscribe = (kind: Subscription['kind']) =>
-      source.subscribe({
-        ...{ name, namespace, kind },
-        handle: (body, keepAlive) => outsideAnyCall(() => listener.handle(body, keepAlive)),
-        onGap: () => regions.forgetAll(),
-        onFailure: (error) =>
-          reporter.warn(
-            'EVENT_SOURCE_FAILED',
-            undefined,
-            `The messages for ${name} wait, because their broker failed: ${reasonOf(error)}`,
-            name,
-          ),
-      });
+    const group = groupOf(this.parts.namespace, name);
     // Without a backplane, the node that handles a message has no way to tell the others.
-    const kinds = peers.isLinked ? (['shared'] as const) : (['shared', 'own'] as const);
-    this.open.set(site, {
-      listener,
-      source,
-      sessions: await outsideAnyCall(() => Promise.all(kinds.map(subscribe))),
-    });
+    const kinds = this.parts.peers.isLinked ? (['shared'] as const) : (['shared', 'own'] as const);
+    const feeds = kinds.map((each) => new Feed(source, listener, { group, kind: each }, this.parts));
+    this.open.set(id, { listener, source, feeds });
+    // Listeners are attached one by one, and a silent broker must not delay the start for each.
+    if (isInDoubt) return;
+    const tried = Promise.all(feeds.map((feed) => feed.tried));
+    await withDeadline('The broker', tried, LONGEST_WAIT).catch(() => undefined);
   }
 
   async close(): Promise<void> {
@@ -85,7 +88,13 @@ export class Subscriptions {
   }
 }
 
-async function end({ listener, sessions }: Open): Promise<void> {
-  listener.stop();
-  await Promise.all(sessions.map((session) => session.close()));
+async function end({ feeds }: Open): Promise<void> {
+  await Promise.all(feeds.map((feed) => feed.close()));
+}
+
+/** Brokers keep this name, so it is a stored format. The first dot ends the namespace, so two applications never share one. */
+function groupOf(namespace: string, name: string): string {
+  if (/^[\w-]{1,100}$/.test(namespace)) return `${namespace}.${name}`;
+  const hash = createHash('sha256').update(namespace).digest('hex').slice(0, 16);
+  return `${namespace.replace(/[^\w-]/g, '_').slice(0, 80)}-${hash}.${name}`;
 }

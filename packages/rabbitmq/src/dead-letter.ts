@@ -1,0 +1,38 @@
+/*
+ * A dead letter is a copy, confirmed before the original is acknowledged. The broker's own dead-lettering has no
+ * room for a reason, and drops the message if its queue is gone. The headers are a stored format: see docs/events.md.
+ */
+import type { ConfirmChannel, Message, Options } from 'amqplib';
+
+/** Resolves once the broker has answered for the copy. If the queue is gone, the channel emits `return` before that. */
+export function setAside(
+  channel: ConfirmChannel,
+  queue: string,
+  message: Message,
+  reason: string,
+): Promise<void> {
+  const { content, fields, properties } = message;
+  const ours = {
+    'cacheweave-version': '1',
+    'cacheweave-reason': reason,
+    'cacheweave-exchange': fields.exchange,
+    'cacheweave-routing-key': fields.routingKey,
+  };
+  return new Promise((resolve, reject) => {
+    const send = (options: Options.Publish) =>
+      channel.sendToQueue(
+        queue,
+        content,
+        { ...options, persistent: true, mandatory: true },
+        (error: Error | null) => (error ? reject(error) : resolve()),
+      );
+    try {
+      // With these, the copy would expire, be refused as another user's, or go to more queues.
+      const headers = { ...properties.headers, CC: undefined, BCC: undefined, ...ours };
+      send({ ...properties, expiration: undefined, userId: undefined, headers });
+    } catch {
+      // amqplib reads headers that it cannot write, such as those over 64 KiB.
+      send({ headers: { ...ours, 'cacheweave-omitted': 'properties' } });
+    }
+  });
+}
