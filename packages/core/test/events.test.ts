@@ -7,6 +7,7 @@ import {
   LayeredCache,
   Module,
   Provides,
+  Tag,
   defineListener,
   type ListenerOptions,
   type Subscription,
@@ -17,7 +18,13 @@ import { z } from 'zod';
 
 const redis = useRedis();
 const schema = z.object({ id: z.string() });
-const Listen = defineListener({ name: 'Listen', source: EventSource, section: 'post.listeners' });
+abstract class PostTag {}
+const Listen = defineListener({
+  name: 'Listen',
+  tag: PostTag,
+  module: 'PostModule',
+  section: 'post.listeners',
+});
 
 @Cache('c')
 class Products extends LayeredCache<string, string> {}
@@ -47,6 +54,7 @@ async function startWith(components: (new (...args: any) => object)[], config = 
   const post = new Post();
   @Module()
   class PostModule {
+    @Tag(PostTag)
     @Provides(EventSource, { inject: [] })
     source(): EventSource {
       return post;
@@ -236,6 +244,12 @@ test.each<[string, () => (new () => object)[], string]>([
   ['did you mean products?', () => [listening()], 'post.listeners.prodcts.topic = t'],
 ])('the start is refused with "%s"', async (message, components, config) => {
   expect((await rejection(startWith(components(), config))).message).toContain(message);
+});
+
+test('a listener without its module is told which to add', async () => {
+  expect((await rejection(startShop([listening()], ''))).message).toContain(
+    'add PostModule to the modules of Shop.',
+  );
 });
 
 test.each(['legacy', 'standard'] as const)(

@@ -16,6 +16,7 @@ import { RedisCacheModule } from '@cacheweave/redis';
 import { startTestApplication } from '@cacheweave/testing';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { whenDone } from './cleanup';
 import { folderWith } from './folders';
 import { eventually } from './gate';
 import { launch, run } from './processes';
@@ -38,7 +39,6 @@ export interface Broker {
 let worlds = 0;
 /** Hooks cannot tell concurrent tests apart, so nodes run until the file ends. */
 const running: { stop(): Promise<void> }[] = [];
-afterAll(() => Promise.all(running.map((app) => app.stop())));
 
 /** One test's namespace and listener, which have the same name. */
 export function worldOn(broker: Broker) {
@@ -67,6 +67,8 @@ export function worldOn(broker: Broker) {
     const config = { ...configOf(options.ports, options.section), ...options.config };
     const app = await startTestApplication(Shop, { config });
     running.push(app);
+    // All at once, and before their servers go.
+    whenDone(() => Promise.all(running.splice(0).map((each) => each.stop())));
     return {
       app,
       seen,
@@ -263,6 +265,8 @@ export function eventScenarios(broker: Broker): void {
     ['accepts and never answers', (proxy) => proxy.hold()],
   ])('the application starts while the broker %s, and listens once it is back', async (_, fail) => {
     const world = worldOn(broker);
+    // Makes what the broker keeps, or the message below could come before the shared queue is there.
+    await (await world.node()).app.stop();
     const link = await world.link();
     link.each(fail);
     const node = await world.node({ ports: link.ports });

@@ -1,6 +1,7 @@
 import { Kafka, Partitioners, logLevel, type Producer } from 'kafkajs';
 import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { mendIdleTimer } from '../../kafka/src/idle-timer';
 import { whenDone } from './cleanup';
 import { freePort, launch } from './processes';
 
@@ -14,6 +15,7 @@ export interface KafkaServer {
 /** Starts librdkafka's mock cluster, since no Kafka is packaged. Its topics make themselves, with four partitions. */
 export async function startKafka(size = 1): Promise<KafkaServer> {
   loadProtocol();
+  mendIdleTimer();
   // kcat insists on a broker, which the mock cluster replaces with its own, on loopback ports that it picks.
   const unused = `127.0.0.1:${await freePort()}`;
   const child = launch('kcat', [

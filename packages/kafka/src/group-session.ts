@@ -37,7 +37,8 @@ export class GroupSession implements EventSession {
       // A member gives up its message when the group rebalances, so none needs longer.
       rebalanceTimeout: settings.sessionTimeout,
       heartbeatInterval: this.heartbeatInterval,
-      retry: { restartOnFailure: () => Promise.resolve(false) },
+      // Each rebalance that overtakes another takes one of these.
+      retry: { retries: 5, restartOnFailure: () => Promise.resolve(false) },
     });
     [this.consumer, this.cluster] = [consumer, cluster];
     consumer.on(consumer.events.CRASH, ({ payload }) => subscription.onFailure(payload.error));

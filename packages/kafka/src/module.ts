@@ -6,7 +6,6 @@ import {
   Reporter,
   Tag,
   defineListener,
-  tagged,
   type ListenerDecorator,
 } from '@cacheweave/core';
 import { GroupSession } from './group-session';
@@ -19,7 +18,8 @@ export abstract class KafkaTag {}
 /** Calls a method with each message of a topic, which has the listener's name unless `kafka.listeners` says otherwise. */
 export const KafkaListener: ListenerDecorator = defineListener({
   name: 'KafkaListener',
-  source: tagged(EventSource, KafkaTag),
+  tag: KafkaTag,
+  module: 'KafkaModule',
   section: 'kafka.listeners',
 });
 

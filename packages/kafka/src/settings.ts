@@ -66,8 +66,6 @@ const SCHEMA = z
   })
   .refine((section) => section.brokers || !section.enabled, {
     path: ['brokers'],
-    error: 'is not set',
-    params: { fix: 'say where the brokers are, or set kafka.enabled = false.' },
   });
 
 /** The `kafka` section. */

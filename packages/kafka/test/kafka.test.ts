@@ -1,4 +1,4 @@
-import { eventually, rejection, run, startRedis } from '@cacheweave/harness';
+import { eventually, folderWith, rejection, run, startRedis } from '@cacheweave/harness';
 import { whenDone } from '@cacheweave/harness/src/cleanup';
 import {
   certificate,
@@ -173,6 +173,30 @@ test.concurrent.each([0, 1])(
     await slow.hold('requests');
     slow.restore();
     expect(await child.stop()).toEqual({ code: 0, signal: null });
+  },
+);
+
+test.concurrent(
+  'a dead letter keeps headers that have no value, or the name of an inherited property',
+  async () => {
+    const world = worldOn(broker);
+    await world.node();
+    const file = `${folderWith({ body: '?' })}/body`;
+    await run('kcat', [
+      '-b',
+      kafka.brokers.join(),
+      '-P',
+      '-t',
+      world.name,
+      '-H',
+      'bare',
+      '-H',
+      'constructor=c',
+      file,
+    ]);
+    await eventually(async () =>
+      expect(await read(`${world.group}.dead`)).toMatchObject([{ headers: { bare: '', constructor: 'c' } }]),
+    );
   },
 );
 

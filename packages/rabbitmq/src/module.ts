@@ -5,7 +5,6 @@ import {
   Provides,
   Tag,
   defineListener,
-  tagged,
   type ListenerDecorator,
 } from '@cacheweave/core';
 import { RabbitSession } from './session';
@@ -17,7 +16,8 @@ export abstract class RabbitTag {}
 /** Calls a method with each message of an exchange, which has the listener's name unless `rabbitmq.listeners` says otherwise. */
 export const RabbitListener: ListenerDecorator = defineListener({
   name: 'RabbitListener',
-  source: tagged(EventSource, RabbitTag),
+  tag: RabbitTag,
+  module: 'RabbitModule',
   section: 'rabbitmq.listeners',
 });
 

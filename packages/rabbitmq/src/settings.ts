@@ -63,8 +63,6 @@ const SCHEMA = z
   })
   .refine((section) => section.uri || !section.enabled, {
     path: ['uri'],
-    error: 'is not set',
-    params: { fix: 'say where the broker is, or set rabbitmq.enabled = false.' },
   })
   .refine((section) => section.tls !== false || !section.uri?.isSecure, {
     path: ['tls'],

@@ -1,6 +1,8 @@
-import { defineAspect, type Claim, type OnMethod, type PlanContext, type Site } from '@cacheweave/container';
+import { CacheweaveError } from '@cacheweave/config';
+import { defineAspect, tagged } from '@cacheweave/container';
+import type { Claim, Class, OnMethod, PlanContext, Site } from '@cacheweave/container';
 import { z } from 'zod';
-import type { EventSource } from '../contracts/event-source';
+import { EventSource } from '../contracts/event-source';
 import { checkOptions, isFunction } from '../declaration/options';
 import { isSchema } from '../values/validation';
 import type { ListenerOptions } from './listener';
@@ -20,13 +22,24 @@ export type ListenerDecorator = <Event>(
 export function defineListener(kind: {
   /** The decorator's name, for messages. */
   readonly name: string;
-  readonly source: Claim<EventSource>;
+  /** The tag of its `EventSource`. */
+  readonly tag: Class;
+  /** The name of the module that provides that, for messages. */
+  readonly module: string;
   /** The path of the section that has settings under each listener's name. Any other key there stops the start. */
   readonly section: string;
 }): ListenerDecorator {
   const aspect = defineAspect<Declared, [typeof Subscriptions, Claim<EventSource>]>({
     name: kind.name,
-    inject: () => [Subscriptions, kind.source],
+    inject(site, context) {
+      if (context.tagsOf(EventSource).some((tag) => tag === kind.tag || tag.prototype instanceof kind.tag))
+        return [Subscriptions, tagged(EventSource, kind.tag)];
+      throw new CacheweaveError({
+        code: 'PROVIDER_MISSING',
+        message: `@${kind.name} on ${site.name} has no source of events.`,
+        fix: `add ${kind.module} to the modules of ${context.applicationClass}.`,
+      });
+    },
     check(sites, context) {
       for (const site of sites) checkSite(site, sites, context);
       // A misspelt name would leave its listener on the defaults, where no message may ever come.
@@ -37,10 +50,10 @@ export function defineListener(kind: {
     attach(instance, site, subscriptions, source) {
       const method = (event: unknown) =>
         (Reflect.get(instance, site.key) as (event: unknown) => unknown).call(instance, event);
-      return subscriptions.listen(site.options, source as EventSource, method);
+      return subscriptions.listen(site.options, source, method);
     },
   });
-  return (name, options) => aspect({ kind: kind.name, name, options: options as ListenerOptions<unknown> });
+  return (name, options) => aspect({ kind: kind.name, name, options: options as Declared['options'] });
 }
 
 function checkSite(site: Site<Declared>, all: readonly Site<Declared>[], context: PlanContext): void {
