@@ -71,10 +71,13 @@ export class Client {
 
   /** Gives `leaving` a moment, and then ends every socket. */
   async close(leaving: Promise<unknown> = Promise.resolve()): Promise<void> {
-    await withDeadline('Kafka', leaving, CLOSE_TIMEOUT).catch(() => undefined);
+    const wait = () => withDeadline('Kafka', leaving, CLOSE_TIMEOUT).catch(() => undefined);
+    await wait();
     this.isClosed = true;
     // Without an error, kafkajs would not notice, and its timers would keep the process alive.
     for (const socket of this.sockets) socket.destroy(new Error('The session has ended'));
+    // Its last retries run out, so that nothing goes on after the application has stopped.
+    await wait();
   }
 
   private connect({ host: advertised, port, onConnect }: ISocketFactoryArgs): Socket {
