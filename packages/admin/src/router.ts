@@ -33,7 +33,7 @@ export class Router {
   private async metrics(): Promise<Reply> {
     const scraped = await this.telemetries.find((each) => each.scrape !== undefined)?.scrape?.();
     if (!scraped) {
-      const fix = "Add the Prometheus module of @cacheweave/telemetry to the application's modules.";
+      const fix = "Add PrometheusModule of @cacheweave/telemetry to the application's modules.";
       throw new Refusal(404, `Nothing here collects metrics. ${fix}`);
     }
     return { status: 200, headers: { 'content-type': scraped.contentType }, body: scraped.text };

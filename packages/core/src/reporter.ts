@@ -14,9 +14,9 @@ export class Reporter {
     private readonly clock: Clock,
   ) {}
 
-  /** `subject` tells apart what is not about a cache. There must be few subjects. */
-  warn(code: string, cache: string | undefined, message: string, subject = cache, fields?: object): void {
-    const topic = `${code} ${subject}`;
+  /** `about`, such as `{ cache }`, tells troubles of one code apart, so it must have few values. It is logged, as are the `details`. */
+  warn(code: string, message: string, about: object = {}, details: object = {}): void {
+    const topic = code + JSON.stringify(about);
     const last = this.lastSaid.get(topic);
     const at = this.clock.now();
     if (last && at - last.at < QUIET_PERIOD) {
@@ -25,7 +25,7 @@ export class Reporter {
     }
     this.lastSaid.set(topic, { at, repeats: 0 });
     this.logger.warn(
-      { code, cache, ...fields, ...(last?.repeats ? { repeats: last.repeats } : {}) },
+      { code, ...about, ...details, ...(last?.repeats ? { repeats: last.repeats } : {}) },
       message,
     );
   }

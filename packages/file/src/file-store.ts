@@ -63,7 +63,7 @@ export class FileStore implements SharedStore {
     const row = table.get(rowKeyOf(key));
     if (row === null) {
       const message = 'An entry in the file layer does not match its checksum, and counts as a miss.';
-      this.reporter.warn('ENTRY_UNREADABLE', this.cache, message);
+      this.reporter.warn('ENTRY_UNREADABLE', message, { cache: this.cache });
     }
     const ttl = row ? timeLeft(row, date) : 0;
     if (!row || ttl <= 0) return undefined;

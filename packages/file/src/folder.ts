@@ -104,7 +104,7 @@ export class Folder {
   private discard(reason: string): void {
     this.close();
     this.site?.discard();
-    this.reporter.warn('FILE_DISCARDED', undefined, `The file layer's database was emptied: ${reason}.`);
+    this.reporter.warn('FILE_DISCARDED', `The file layer's database was emptied: ${reason}.`);
   }
 
   private fail(cause: unknown, mustDiscard: boolean): Error {

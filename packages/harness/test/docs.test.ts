@@ -1,7 +1,9 @@
 import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT, node, projectWith, startPostgres, startRedis, tool, tsconfig } from '../src';
+import { startKafka } from '../src/kafka';
 import { startMemcached } from '../src/memcached';
+import { startRabbit } from '../src/rabbitmq';
 
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
 const pages = [
@@ -19,6 +21,8 @@ const programs = pages.filter((page) => blocks(page, 'ts').length > 0);
 
 /** What a page gets if its configuration reads the variable. */
 const SERVERS: Record<string, () => Promise<string>> = {
+  KAFKA_BROKERS: async () => (await startKafka()).brokers.join(),
+  RABBITMQ_URL: async () => (await startRabbit()).uri,
   MEMCACHED_SERVERS: async () => (await startMemcached()).address,
   DATABASE_URL: async () => (await startPostgres()).url,
 };

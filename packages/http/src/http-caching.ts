@@ -83,7 +83,7 @@ export class HttpCaching {
     const report = (consequence: string, error: unknown) => {
       // The message of a user's error may quote the request.
       const cause = error instanceof CacheweaveError ? error.message : 'A callback threw an error.';
-      this.#reporter.warn('HTTP_CACHING_FAILED', path, `${consequence}. ${cause}`, `${path} ${consequence}`);
+      this.#reporter.warn('HTTP_CACHING_FAILED', `${consequence}. ${cause}`, { cache: path, consequence });
     };
     return { ...limitsOf(options), cache, clock: this.#clock, report };
   }

@@ -28,7 +28,7 @@ export class GroupSession implements EventSession {
     this.heartbeatInterval = settings.sessionTimeout / HEARTBEATS_PER_SESSION;
     this.deadLetters = new DeadLetters(settings, deadLetterTopic, ({ name: kind, type = kind }) => {
       const message = `The dead-letter topic of ${name} cannot be written (${type}), so its offsets are not committed. Does it exist, and may this user write to it?`;
-      reporter.warn('DEAD_LETTER_FAILED', undefined, message, name);
+      reporter.warn('DEAD_LETTER_FAILED', message, { listener: name });
     });
     this.client = new Client(settings);
     const { consumer, cluster } = this.client.consumer(subscription, {

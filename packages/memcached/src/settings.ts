@@ -1,4 +1,4 @@
-import { ConfigSource, duration, size } from '@cacheweave/core';
+import { ConfigSource, duration, size, tlsSettings } from '@cacheweave/core';
 import { z } from 'zod';
 
 export interface Address {
@@ -35,14 +35,6 @@ const servers = z.union([z.string(), z.array(z.string())]).transform((given, con
   return addresses.length > MAX_SERVERS ? refuse('is too long', `list ${MAX_SERVERS} at most.`) : addresses;
 });
 
-const tls = z.strictObject({
-  caFile: z.string().optional(),
-  certFile: z.string().optional(),
-  keyFile: z.string().optional(),
-  servername: z.string().optional(),
-  rejectUnauthorized: z.boolean().optional(),
-});
-
 const SCHEMA = z.strictObject({
   servers: servers.prefault('localhost'),
   commandTimeout: duration
@@ -57,7 +49,7 @@ const SCHEMA = z.strictObject({
       params: { fix: "write what the servers' -I option says, from 1KiB to 1GiB." },
     })
     .default(2 ** 20),
-  tls: z.union([z.boolean(), tls]).default(false),
+  tls: tlsSettings.prefault(false),
 });
 
 /** The `memcached` section. */
@@ -66,5 +58,5 @@ export class MemcachedSettings {
   declare readonly servers: Address[];
   declare readonly commandTimeout: number;
   declare readonly maxItemSize: number;
-  declare readonly tls: boolean | z.output<typeof tls>;
+  declare readonly tls: z.output<typeof tlsSettings>;
 }

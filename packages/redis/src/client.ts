@@ -1,7 +1,5 @@
-import { CacheweaveError, token, type Token } from '@cacheweave/core';
+import { tlsSettings, token, type Token } from '@cacheweave/core';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
-import { readFileSync } from 'node:fs';
-import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { LOCALHOST, type RedisSettings } from './settings';
 
@@ -42,12 +40,13 @@ export function createClient(settings: RedisSettings): Client {
     typeof cluster === 'object'
       ? cluster.nodes
       : (settings.sentinel?.nodes ?? [{ host: uri.host, port: uri.port }]);
+  const tls = settings.tls ?? tlsSettings.parse(uri.isSecure);
   const options = {
     ...SEND_ONCE,
     connectTimeout: connectTimeoutOf(commandTimeout),
     username: settings.username ?? uri.username,
     password: settings.password ?? uri.password,
-    tls: settings.tls || uri.isSecure ? tlsOptions(settings, seeds[0]?.host ?? uri.host) : undefined,
+    tls: tls ? tls(seeds[0]?.host ?? uri.host) : undefined,
   };
   const client = cluster ? createCluster(seeds, options, settings) : createSingle(options, settings);
   ours.add(client);
@@ -108,29 +107,4 @@ function createSingle(
   return client.on('error', (error: Error & { command?: { name: string } }) => {
     if (error.command?.name === 'select') client.disconnect(true);
   });
-}
-
-function tlsOptions({ tls }: RedisSettings, host: string): ConnectionOptions {
-  const given = typeof tls === 'object' ? tls : {};
-  const read = (setting: 'caFile' | 'certFile' | 'keyFile') => {
-    const path = given[setting];
-    try {
-      return path === undefined ? undefined : readFileSync(path);
-    } catch (error) {
-      const message = `redis.tls.${setting} cannot be read (${(error as NodeJS.ErrnoException).code}).`;
-      throw new CacheweaveError({
-        code: 'CONFIG_FILE',
-        message,
-        fix: 'give the path of a PEM file, from the working directory.',
-      });
-    }
-  };
-  return {
-    ca: read('caFile'),
-    cert: read('certFile'),
-    key: read('keyFile'),
-    // Node sends no server name unless it is told one, and hosted services route by it.
-    servername: given.servername ?? (isIP(host) ? undefined : host),
-    rejectUnauthorized: given.rejectUnauthorized ?? true,
-  };
 }

@@ -90,6 +90,7 @@ export class RedisSession implements BackplaneSession {
     this.isClosed = true;
     this.isSubscribed = false;
     this.drop(this.subscriber);
+    for (const resolve of this.echoes.values()) resolve();
     if (this.isOnRoll) await this.post(`beat:${this.member}`, '', 0).catch(() => undefined);
   }
 

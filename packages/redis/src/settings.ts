@@ -1,4 +1,4 @@
-import { ConfigSource, duration } from '@cacheweave/core';
+import { ConfigSource, duration, tlsSettings } from '@cacheweave/core';
 import { z } from 'zod';
 
 export interface Endpoint extends Address {
@@ -58,14 +58,6 @@ const sentinel = z.strictObject({
   password: z.string().optional(),
 });
 
-const tls = z.strictObject({
-  caFile: z.string().optional(),
-  certFile: z.string().optional(),
-  keyFile: z.string().optional(),
-  servername: z.string().optional(),
-  rejectUnauthorized: z.boolean().optional(),
-});
-
 const SCHEMA = z
   .strictObject({
     uri: uri.optional(),
@@ -78,7 +70,7 @@ const SCHEMA = z
         params: { fix: 'write a duration from 1ms to 1h.' },
       })
       .default(500),
-    tls: z.union([z.boolean(), tls]).optional(),
+    tls: tlsSettings.optional(),
     cluster: z.union([z.boolean(), z.strictObject({ nodes })]).optional(),
     sentinel: sentinel.optional(),
     natMap: z.record(z.string(), address).optional(),
@@ -110,5 +102,5 @@ export class RedisSettings {
   declare readonly cluster?: boolean | { nodes: Address[] };
   declare readonly sentinel?: z.output<typeof sentinel>;
   declare readonly natMap?: Record<string, Address>;
-  declare readonly tls?: boolean | z.output<typeof tls>;
+  declare readonly tls?: z.output<typeof tlsSettings>;
 }

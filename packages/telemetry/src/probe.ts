@@ -48,7 +48,7 @@ export class Probe {
       // Not its message: a span processor can see, and quote, anything of the request.
       const reason = error instanceof Error ? error.name : typeof error;
       const message = `A metric or a span was lost, because measuring threw (${reason}). Calls are not affected. Check your span processors, providers and stores.`;
-      this.reporter.warn('TELEMETRY_FAILED', cache, message);
+      this.reporter.warn('TELEMETRY_FAILED', message, { cache });
       return undefined;
     }
   }

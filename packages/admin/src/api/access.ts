@@ -31,7 +31,7 @@ export class Access {
     if (caller?.role === 'viewer' || caller?.role === 'operator')
       return { name: caller.name, role: caller.role };
     const fields = { address: socket.remoteAddress, error };
-    this.reporter.warn('TOKEN_REFUSED', undefined, 'The management port refused a token.', 'admin', fields);
+    this.reporter.warn('TOKEN_REFUSED', 'The management port refused a token.', {}, fields);
     throw unauthorized('The token was not accepted.');
   }
 

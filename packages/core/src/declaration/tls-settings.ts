@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
-import type { ConnectionOptions } from 'node:tls';
+import { createSecureContext, type ConnectionOptions } from 'node:tls';
 import { z } from 'zod';
 
 const FILES = ['caFile', 'certFile', 'keyFile'] as const;
@@ -38,7 +38,7 @@ export const tlsSettings: z.ZodType<false | ((host: string) => ConnectionOptions
         });
       }
     }
-    return (host: string) => ({
+    const optionsFor = (host: string) => ({
       ca: read(given.caFile),
       cert: read(given.certFile),
       key: read(given.keyFile),
@@ -46,4 +46,15 @@ export const tlsSettings: z.ZodType<false | ((host: string) => ConnectionOptions
       servername: given.servername ?? (isIP(host) ? undefined : host),
       rejectUnauthorized: given.rejectUnauthorized ?? true,
     });
+    try {
+      if (context.issues.length === 0) createSecureContext(optionsFor(''));
+    } catch (error) {
+      const fix = 'give PEM files, and the key that belongs to the certificate.';
+      context.addIssue({
+        code: 'custom',
+        message: `has a file that cannot be read (${(error as NodeJS.ErrnoException).code})`,
+        params: { fix },
+      });
+    }
+    return optionsFor;
   });

@@ -144,7 +144,6 @@ export class Peers {
     if (!message) {
       this.reporter.warn(
         'MESSAGE_UNREADABLE',
-        undefined,
         'A backplane message could not be read, so memory was cleared.',
       );
       return this.regions.forgetAll();
@@ -201,6 +200,6 @@ export class Peers {
 
   private reportFailure(error: unknown): void {
     const message = `The backplane failed, so memory keeps values for maxStaleness at most: ${reasonOf(error)}`;
-    this.reporter.warn('BACKPLANE_FAILED', undefined, message);
+    this.reporter.warn('BACKPLANE_FAILED', message);
   }
 }

@@ -211,7 +211,7 @@ export class Region {
   }
 
   warn(code: string, message: string, fields?: object): void {
-    this.parts.reporter.warn(code, this.path, message, this.path, fields);
+    this.parts.reporter.warn(code, message, { cache: this.path }, fields);
   }
 
   refuseValue(reason: string): void {

@@ -103,6 +103,6 @@ export class Feed {
       .replace(/(?<= )'[^']*'/g, "'…'")
       .replace(/\b(connect|getaddrinfo) (E[A-Z_]+) .*/, '$1 $2');
     const message = `The listener ${name} is not getting messages, and keeps trying: ${reason}`;
-    this.parts.reporter.warn('EVENT_SOURCE_FAILED', undefined, message, name);
+    this.parts.reporter.warn('EVENT_SOURCE_FAILED', message, { listener: name });
   }
 }

@@ -110,7 +110,7 @@ export class Listener {
   }
 
   private warn(code: string, message: string): void {
-    this.parts.reporter.warn(code, undefined, message, `listener ${this.name}`);
+    this.parts.reporter.warn(code, message, { listener: this.name });
   }
 }
 

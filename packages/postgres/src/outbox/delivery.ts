@@ -31,7 +31,7 @@ export class Delivery {
     // Another error's message may quote the row.
     const { code, message } =
       error instanceof CacheweaveError ? error : { code: 'NOTICE_INVALID', message: 'Applying it threw.' };
-    this.reporter.warn(code, undefined, `Row ${id} of the outbox is kept, and passed over. ${message}`);
+    this.reporter.warn(code, `Row ${id} of the outbox is kept, and passed over. ${message}`);
     return { problem: code };
   }
 }

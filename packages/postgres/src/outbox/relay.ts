@@ -73,7 +73,7 @@ export class Relay {
       this.wake(outcomes.includes('pending') ? 'new' : which);
     } catch (error) {
       const message = `Invalidations wait in the outbox, which is out of reach: ${(error as Error).message}`;
-      this.reporter.warn('OUTBOX_FAILED', undefined, message);
+      this.reporter.warn('OUTBOX_FAILED', message);
     }
   }
 }

@@ -40,7 +40,7 @@ export class Sweeper {
       }
     } catch (error) {
       const message = `Expired rows stay in PostgreSQL until the next clean-up: ${(error as Error).message}`;
-      if (!this.isReleased) this.reporter.warn('STORE_FAILED', undefined, message);
+      if (!this.isReleased) this.reporter.warn('STORE_FAILED', message);
     }
     this.cancelTimer = undefined;
     this.start();

@@ -1,29 +1,20 @@
-import { Clock, Component, Logger } from '@cacheweave/core';
+import { Component, Logger, Reporter } from '@cacheweave/core';
 
-const QUIET_PERIOD = 60_000;
-
-/** Logs for policies. It remembers one entry for each code of each declared policy. */
-@Component({ inject: [Logger, Clock] })
+/** Logs for policies. */
+@Component({ inject: [Logger, Reporter] })
 export class PolicyReporter {
-  private readonly quiet = new Map<string, { until: number; repeats: number }>();
-
   constructor(
     private readonly logger: Logger,
-    private readonly clock: Clock,
+    private readonly reporter: Reporter,
   ) {}
 
   info(code: string, policy: string, message: string): void {
     this.logger.info({ code, policy }, message);
   }
 
-  /** Once a minute at most for a policy, or for each `method` of it: an outage would otherwise log every call. */
-  warn(code: string, policy: string, message: string, method = ''): void {
-    const topic = `${code} ${policy} ${method}`;
-    const { until = -Infinity, repeats = 0 } = this.quiet.get(topic) ?? {};
-    const now = this.clock.now();
-    if (now < until) return void this.quiet.set(topic, { until, repeats: repeats + 1 });
-    this.quiet.set(topic, { until: now + QUIET_PERIOD, repeats: 0 });
-    this.logger.warn({ code, policy, ...(repeats > 0 && { repeats }) }, message);
+  /** Once a minute at most for a policy, or for each `method` of it. */
+  warn(code: string, policy: string, message: string, method?: string): void {
+    this.reporter.warn(code, message, { policy, ...(method && { method }) });
   }
 }
 
