@@ -76,11 +76,14 @@ export class AdminServer {
   /** Its message may quote anything. */
   #report(error: unknown): void {
     const { name, code } = (error ?? {}) as Partial<NodeJS.ErrnoException>;
-    this.#reporter
-      .get()
-      .warn('ADMIN_FAILED', undefined, 'The management port has failed a request.', 'admin', {
+    this.#reporter.get().warn(
+      'ADMIN_FAILED',
+      'The management port has failed a request.',
+      {},
+      {
         error: name,
         reason: code,
-      });
+      },
+    );
   }
 }
