@@ -155,7 +155,22 @@ test('decode makes the input of the schema, and what it throws is not quoted', a
   });
 });
 
+test('a decoder that throws gets three attempts', async () => {
+  let attempts = 0;
+  const decode = () => (++attempts < 3 ? Promise.reject(new Error('down')) : { id: 'a' });
+  const { post, cache } = await startWith([listening(undefined, { decode })]);
+  await cache.put('a', 'old');
+  expect([await post.deliver({}), await cache.get('a')]).toEqual([{ action: 'acknowledge' }, undefined]);
+});
+
 describe('an own subscription', () => {
+  test('clears memory where its decoder throws', async () => {
+    const decode = () => Promise.reject(new Error('down'));
+    const { post, cache, codes } = await startWith([listening(undefined, { decode })]);
+    await cache.put('a', 'old');
+    await post.deliver({ id: 'a' }, 'own');
+    expect([await cache.get('a'), codes()]).toEqual([undefined, ['CALLBACK_FAILED']]);
+  });
   test('clears memory only once it is listening, and turns away a load that began before', async () => {
     const { post, cache } = await startWith([listening()]);
     const [connecting, loading] = [gate(), gate()];

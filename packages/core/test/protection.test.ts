@@ -343,7 +343,7 @@ describe.each([
       await read('nothing'),
       await old.cache.get('wrong'),
     ]).toEqual([{ age: 2 }, { age: 1, more: true }, null, { age: 2 }]);
-    expect(log()).toBe('An entry in the redis layer does not fit its schema at age, and counts as a miss.');
+    expect(log()).toBe('An entry in the redis layer does not fit its schema, and counts as a miss.');
   });
 });
 
@@ -356,4 +356,27 @@ test('an expired entry of the wrong shape is not served either', async () => {
       (await open(STALE, { schema: z.number() })).cache.getOrLoad('k', () => Promise.reject('down')),
     ),
   ).toBe('down');
+});
+
+describe('a write-behind queue', () => {
+  @Component()
+  class Stuck {
+    async write(): Promise<void> {
+      throw new Error('down');
+    }
+  }
+  const QUEUED = 'writeBehind.enabled = true';
+
+  test('is refused where it would hold hashed keys in the clear', async () => {
+    await expect(open(`${QUEUED}, ${HASHED}`, { writer: Stuck })).rejects.toThrow(/set c.encryption.keys/);
+    const { cache } = await open(`${QUEUED}, ${HASHED}, ${ENCRYPTED}`, { writer: Stuck });
+    await cache.put('k', 1);
+    expect(await cache.get('k')).toBe(1);
+  });
+
+  test('gives no value of the wrong shape, nor the older one of the source', async () => {
+    await (await open(QUEUED, { writer: Stuck })).cache.put('k', { fullName: 'Ada' });
+    const { cache } = await open(QUEUED, { writer: Stuck, schema: z.object({ name: z.string() }) });
+    await expect(cache.getOrLoad('k', () => ({ name: 'older' }))).rejects.toThrow(/does not fit its schema/);
+  });
 });

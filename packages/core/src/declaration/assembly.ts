@@ -105,6 +105,7 @@ export class Assembly {
     const upkeep = new Upkeep(region, this.settings.upkeep, logger, loader && ((key) => cache.get(key)));
     const publish = () => {
       parts.regions.views.set(this.path, viewOf(cache, engine, this.settings));
+      parts.regions.disabled[region.layers.length === 0 ? 'add' : 'delete'](this.path);
       if (!queue) return;
       parts.gauges.add('queueDepth', this.path, async () => (await queue.size()).queued);
       parts.gauges.add('deadLetters', this.path, async () => (await queue.size()).dead);
@@ -167,6 +168,13 @@ export class Assembly {
     for (const layer of region.layers.filter((each) => each.kind === 'shared')) {
       const queue = layer.openQueue();
       if (!queue) continue;
+      if (this.settings.keyHashSecret && !layer.seal.encrypts) {
+        throw new CacheweaveError({
+          code: 'CONFIG_VALUE',
+          message: `${this.path} hashes its keys, but its queue would hold them in the clear, for the writer.`,
+          fix: `set ${this.path}.encryption.keys, or ${this.path}.keyHashSecret = off.`,
+        });
+      }
       const parts = { region, queue, writer, format: new QueuedWrites(layer, region.codec, this.types) };
       return { queue: new WriteBehind(parts, settings.maxQueued), consumer: new Consumer(parts, settings) };
     }

@@ -13,7 +13,10 @@ const RETRY_INTERVAL = 250;
 /** What is still to be invalidated in one stack of caches, top first. */
 interface Debt {
   readonly owed: Map<Region, InvalidationSet>;
-  /** The layers that missed a write. They are not read for its keys until the debt is paid. */
+  /**
+   * The layers that missed a write, and those above them, which other processes may refill from there. They are
+   * not read for its keys until the debt is paid.
+   */
   readonly distrusted: Map<SharedLayer, InvalidationSet>;
   /** A layer that has the change, and would lose it by an invalidation. */
   readonly spared: Layer | undefined;
@@ -45,20 +48,17 @@ export class Backlog {
     );
   }
 
-  add(
-    changes: ReadonlyMap<Region, Invalidation>,
-    spared: Layer | undefined,
-    missedBy?: { layer: SharedLayer; region: Region },
-  ): void {
+  add(changes: ReadonlyMap<Region, Invalidation>, spared: Layer | undefined, missedBy?: SharedLayer): void {
     const stack = JSON.stringify([spared?.name, ...[...changes.keys()].map(({ name }) => name)]);
     const debt: Debt = this.debts.get(stack) ?? { owed: new Map(), distrusted: new Map(), spared };
     this.debts.set(stack, debt);
     for (const [region, change] of changes)
       debt.owed.set(region, (debt.owed.get(region) ?? new InvalidationSet()).add(change));
-    if (missedBy) {
-      const owed = debt.owed.get(missedBy.region) as InvalidationSet;
-      debt.distrusted.set(missedBy.layer, owed);
-      missedBy.layer.debts.add(owed);
+    const layers = [...debt.owed].flatMap(([{ layers }, owed]) => layers.map((layer) => ({ layer, owed })));
+    for (const { layer, owed } of layers.slice(0, layers.findIndex(({ layer }) => layer === missedBy) + 1)) {
+      if (layer.kind !== 'shared' || layer === spared) continue;
+      debt.distrusted.set(layer, owed);
+      layer.debts.add(owed);
     }
     if (this.isReleased) this.release();
     else this.cancelTimer ??= this.clock.schedule(RETRY_INTERVAL, () => void this.retry());
@@ -105,7 +105,7 @@ export class Backlog {
           (await layer.invalidate(change))
         )
           continue;
-        this.add(changes, spared, { layer, region });
+        this.add(changes, spared, layer);
         landed = false;
       }
     }

@@ -23,11 +23,11 @@ export async function commitByVersion(
   for (let attempt = 0; attempt < ATTEMPTS && open.length > 0; attempt++) {
     const sightings = await reader.read(
       open.map(({ id }) => id),
-      false,
+      region.ageing !== undefined,
     );
     const tries = open.flatMap((offer, index) => {
-      const { found, record } = sightings[index] ?? {};
-      const [theirs, ours] = [region.versionIfAny(found?.value), offer.draft.version as Version];
+      const { found, old, record } = sightings[index] ?? {};
+      const [theirs, ours] = [region.versionIfAny((found ?? old)?.value), offer.draft.version as Version];
       if (theirs !== undefined && theirs > ours) {
         outcomes.set(offer, 'superseded');
         return [];

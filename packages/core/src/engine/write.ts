@@ -156,7 +156,7 @@ export class Write {
           ids: unstored.map(({ address }) => address.id),
         });
         if (isEmpty(rest) || (await layer.invalidate(rest))) continue;
-        backlog.add(changes, this.spared, { layer, region });
+        backlog.add(changes, this.spared, layer);
         hasLanded = false;
       }
     }

@@ -11,7 +11,7 @@ import { validate } from '../values/validation';
 const MAX_MESSAGE_BYTES = 1024 * 1024;
 const MAX_REASON_LENGTH = 300;
 const RETRY_INTERVAL = 250;
-/** For a method that throws. A store that is away is waited for without limit. */
+/** For a method, decoder or schema that throws. A store that is away is waited for without limit. */
 const ATTEMPTS = 3;
 const ACKNOWLEDGE: Verdict = { action: 'acknowledge' };
 export const LEAVE: Verdict = { action: 'leave' };
@@ -49,10 +49,18 @@ export class Listener {
   ): Promise<Verdict> {
     // Nothing below need wait for I/O, so a large batch would hold up the process.
     await setImmediate();
-    const parsed = await this.parse(body);
+    let parsed = await this.parse(body);
+    for (let attempt = 1; kind === 'shared' && 'hasThrown' in parsed && attempt < ATTEMPTS; attempt++) {
+      await sleep(RETRY_INTERVAL);
+      parsed = await this.parse(body);
+    }
     if (!isWanted()) return LEAVE;
-    if ('misfit' in parsed) return kind === 'own' ? ACKNOWLEDGE : this.setAside(`It ${parsed.misfit}.`);
-    return kind === 'own' ? this.applyHere(parsed.value) : this.land(parsed.value, isWanted);
+    if (!('misfit' in parsed))
+      return kind === 'own' ? this.applyHere(parsed.value) : this.land(parsed.value, isWanted);
+    const { misfit, field, hasThrown } = parsed;
+    if (kind === 'shared') return this.setAside(`It ${misfit}${field === undefined ? '' : ` at ${field}`}.`);
+    if (hasThrown) this.forgetAll(`a message ${misfit}`);
+    return ACKNOWLEDGE;
   }
 
   private async land(event: unknown, isWanted: () => boolean): Promise<Verdict> {
@@ -76,14 +84,15 @@ export class Listener {
     try {
       await this.call(event);
     } catch (error) {
-      // On the node that has the shared subscription it may well succeed, and then nobody would replay it.
-      this.parts.regions.forgetAll();
-      this.warn(
-        'CALLBACK_FAILED',
-        `The listener ${this.name} threw, so memory was cleared: ${reasonOf(error)}`,
-      );
+      this.forgetAll(reasonOf(error));
     }
     return ACKNOWLEDGE;
+  }
+
+  /** What threw here may well succeed on the node that has the shared subscription, and then nobody would replay it. */
+  private forgetAll(reason: string): void {
+    this.parts.regions.forgetAll();
+    this.warn('CALLBACK_FAILED', `The listener ${this.name} threw, so memory was cleared: ${reason}`);
   }
 
   private async parse(body: Buffer | undefined): ReturnType<typeof validate> {
@@ -94,7 +103,9 @@ export class Listener {
       return await validate(schema, await decode(body));
     } catch {
       // The decoder's message quotes the body.
-      return { misfit: this.options.decode ? 'cannot be decoded' : 'is not JSON in UTF-8' };
+      return this.options.decode
+        ? { misfit: 'cannot be decoded', hasThrown: true }
+        : { misfit: 'is not JSON in UTF-8' };
     }
   }
 

@@ -64,32 +64,35 @@ export class Notices {
   }
 
   /**
-   * Says whether it has landed; if not, apply it again later. It throws `NOTICE_INVALID` for what no node can apply,
-   * and `CACHE_UNKNOWN`, after applying the rest, if it names a cache that this application has not created.
+   * Says whether it has landed; if not, apply it again later. After applying the rest, it throws `NOTICE_INVALID` for
+   * what no node can apply, and `CACHE_UNKNOWN` if it names a cache that this application has not created.
    */
   async apply(notice: unknown): Promise<boolean> {
-    const items =
-      NOTICE.safeParse(notice).data?.caches ??
-      invalid('it is not of version 1, or has a field that is unknown or of the wrong type');
+    const items = NOTICE.safeParse(notice).data?.caches;
+    if (!items) throw invalid('it is not of version 1, or has a field that is unknown or of the wrong type');
     const changes = new Map<Region, Invalidation>();
-    const unknown = new Set<string>();
+    let [unknown, malformed]: (CacheweaveError | undefined)[] = [];
     for (const item of items) {
       const region = [...this.#regions.open].findLast(({ path }) => path === item.cache);
-      if (!region && !this.#regions.views.has(item.cache)) unknown.add(item.cache);
-      for (const [each, change] of region ? this.#changesOf(region, item) : [])
-        changes.set(each, union(changes.get(each) ?? {}, change));
+      if (!region && !this.#regions.views.has(item.cache)) unknown ??= unknownCache(item.cache);
+      else if (!region && !this.#regions.disabled.has(item.cache)) return false;
+      try {
+        for (const [each, change] of region ? this.#changesOf(region, item) : [])
+          changes.set(each, union(changes.get(each) ?? {}, change));
+      } catch (error) {
+        const reason = error instanceof CacheweaveError ? error.problems[0]?.message : undefined;
+        malformed ??= invalid(reason?.replace(/\.$/, '') ?? "the cache's keyMapper threw");
+      }
     }
     const write = changes.size > 0 ? new Write(topFirst([...changes.keys()])) : undefined;
     for (const [region, change] of changes) write?.invalidate(region, change);
     // A strict write that is refused has not landed.
     await write?.apply().catch(() => undefined);
-    if (write?.hasLanded === false || unknown.size === 0) return write?.hasLanded ?? true;
-    const message = `An invalidation names ${JSON.stringify([...unknown][0]?.slice(0, 200))}, and this application has no such cache.`;
-    throw new CacheweaveError({
-      code: 'CACHE_UNKNOWN',
-      message,
-      fix: "write the path that the cache's @Cache has, and list the cache in the application.",
-    });
+    if (write?.hasLanded === false) return false;
+    // Another node may know the cache, so that comes first.
+    const fault = unknown ?? malformed;
+    if (fault) throw fault;
+    return true;
   }
 
   #changesOf(region: Region, item: Item): (readonly [Region, Invalidation])[] {
@@ -107,24 +110,22 @@ export class Notices {
         [region, all ? region.naming.everything() : named],
       ];
     };
-    try {
-      return tenant === undefined ? resolve() : this.#tenants.run(tenant, resolve);
-    } catch (error) {
-      return invalid(
-        error instanceof CacheweaveError
-          ? (error.problems[0]?.message.replace(/\.$/, '') ?? '')
-          : "the cache's keyMapper threw",
-      );
-    }
+    return tenant === undefined ? resolve() : this.#tenants.run(tenant, resolve);
   }
 }
 
-function invalid(reason: string): never {
-  const fix =
-    'write { "v": 1, "caches": [{ "cache": "<its path>", "keys": [...] }] }, with tags, all or tenant as needed.';
-  throw new CacheweaveError({
+function unknownCache(path: string): CacheweaveError {
+  return new CacheweaveError({
+    code: 'CACHE_UNKNOWN',
+    message: `An invalidation names ${JSON.stringify(path.slice(0, 200))}, and this application has no such cache.`,
+    fix: "write the path that the cache's @Cache has, and list the cache in the application.",
+  });
+}
+
+function invalid(reason: string): CacheweaveError {
+  return new CacheweaveError({
     code: 'NOTICE_INVALID',
     message: `An invalidation cannot be applied: ${reason}.`,
-    fix,
+    fix: 'write { "v": 1, "caches": [{ "cache": "<its path>", "keys": [...] }] }, with tags, all or tenant as needed.',
   });
 }

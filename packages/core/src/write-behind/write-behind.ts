@@ -1,12 +1,14 @@
 import { CacheweaveError } from '@cacheweave/config';
 import { currentLevel } from '../context/scope';
-import type { WriteQueue } from '../contracts/write-queue';
+import type { QueuedRecord, WriteQueue } from '../contracts/write-queue';
 import { escapeId, unescapeId } from '../engine/key-layout';
 import type { Region } from '../engine/region';
+import { isNothing } from '../engine/slot';
 import { directWrite } from '../engine/stacks';
 import { batchOf } from '../keys/batch';
 import { reasonOf } from '../reporter';
 import { checkDeletions, type AnyWriter, type Put, type Source } from '../sources/source';
+import { validate } from '../values/validation';
 import type { QueuedWrites } from './queued-write';
 
 /** Redis serves nobody else while it takes one call's writes, which go in whole or not at all. */
@@ -56,7 +58,7 @@ export class WriteBehind implements Source, CacheQueue<unknown, unknown> {
       throw this.refusal(
         'WRITE_REFUSED',
         'cannot be a part of a transaction',
-        'put after the transaction, or turn writeBehind off.',
+        'put after the transaction, and outside any event listener; or turn writeBehind off.',
       );
     checkDeletions(writer, puts, region.path);
     let bytes = 0;
@@ -77,7 +79,7 @@ export class WriteBehind implements Source, CacheQueue<unknown, unknown> {
   };
 
   readonly latest = async (ids: readonly string[]): Promise<({ value: unknown } | undefined)[]> => {
-    const { queue, format } = this.parts;
+    const { queue } = this.parts;
     const records = [];
     for (let from = 0; from < ids.length; from += PAGE) {
       const keys = ids.slice(from, from + PAGE).map(escapeId);
@@ -85,16 +87,8 @@ export class WriteBehind implements Source, CacheQueue<unknown, unknown> {
         ...(await this.reach(queue.latest(keys), 'a read cannot tell whether the source is up to date')),
       );
     }
-    const unreadable = () => {
-      throw this.refusal(
-        'QUEUE_UNAVAILABLE',
-        'that is still queued cannot be decoded',
-        'restore the codec, types and encryption keys that wrote it, put the key again, or discard it.',
-      );
-    };
-    return records.map(
-      (record, index) =>
-        record && (format.decode({ key: escapeId(ids[index] ?? ''), record }) ?? unreadable()),
+    return Promise.all(
+      records.map(async (record, index) => record && this.read({ key: escapeId(ids[index] ?? ''), record })),
     );
   };
 
@@ -142,6 +136,22 @@ export class WriteBehind implements Source, CacheQueue<unknown, unknown> {
       this.parts.queue.exhume(given, requeue),
       'its dead letters may or may not have been changed',
     );
+  }
+
+  private async read(queued: Pick<QueuedRecord, 'key' | 'record'>): Promise<{ value: unknown }> {
+    const { region, format } = this.parts;
+    const refusal = (fault: string, what: string) =>
+      this.refusal(
+        'QUEUE_UNAVAILABLE',
+        `that is still queued ${fault}`,
+        `${what}, put the key again, or discard it.`,
+      );
+    const write = format.decode(queued);
+    if (!write)
+      throw refusal('cannot be decoded', 'restore the codec, types and encryption keys that wrote it');
+    const checked = region.schema && !isNothing(write.value) && (await validate(region.schema, write.value));
+    if (checked && 'misfit' in checked) throw refusal(checked.misfit, 'wait until the writer has it');
+    return write;
   }
 
   private encode(put: Put): Buffer {
