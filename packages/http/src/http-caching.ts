@@ -5,7 +5,7 @@ import { nodeExchange } from './adapters/node';
 import type { Context } from './context';
 import { pathOf, type Responses } from './declaration';
 import type { Exchange } from './exchange';
-import { invalidateOnAnswer } from './invalidation';
+import { invalidateOnAnswer, rememberCaller } from './invalidation';
 import { Lookup } from './lookup';
 import { limitsOf, refuse, type HttpCachingOptions } from './options';
 import { Recording } from './recording';
@@ -67,7 +67,7 @@ export class HttpCaching {
     };
   }
 
-  /** A plugin for Fastify 5, for the routes declared after it. A route's `config.cache` is `false` or its own options. */
+  /** A plugin for Fastify 5, for the routes declared after it. A route's `config.cacheweave` is `false` or its own options. */
   fastify<Request = unknown, Reply = unknown>(
     cache: BaseCache<string, StoredResponse, boolean>,
     options: HttpCachingOptions<Request, Reply> = {},
@@ -90,6 +90,7 @@ export class HttpCaching {
 }
 
 function serve(context: Context, exchange: Exchange): Promise<void> {
+  rememberCaller(exchange);
   invalidateOnAnswer(context, exchange);
   return new Lookup(context, exchange).answer();
 }

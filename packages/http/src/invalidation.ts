@@ -1,9 +1,18 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { ServerResponse } from 'node:http';
 import type { Context } from './context';
 import { holdOutput } from './adapters/hold';
 import type { Exchange } from './exchange';
 import { fieldsOf, textOf } from './protocol/fields';
 import { isUnsafe } from './protocol/request';
 import { targetTags } from './protocol/target';
+
+const callers = new WeakMap<ServerResponse, AsyncResource>();
+
+/** To be called where the tenant is known. An answer may come from a socket's event, where it is not. */
+export function rememberCaller({ asked, raw }: Pick<Exchange, 'asked' | 'raw'>): void {
+  if (isUnsafe(asked.method)) callers.set(raw, new AsyncResource('cacheweave.http'));
+}
 
 /**
  * Makes an unsafe request invalidate its target before its client hears anything. RFC 9111 asks that for 2xx and
@@ -16,7 +25,8 @@ export function invalidateOnAnswer(context: Context, { asked, raw }: Pick<Exchan
     try {
       const headers = fieldsOf(raw.getHeaders());
       const references = ['location', 'content-location'].flatMap((name) => textOf(headers, name) ?? []);
-      await context.cache.invalidateTags(targetTags(asked, references));
+      const run = () => context.cache.invalidateTags(targetTags(asked, references));
+      await (callers.get(raw)?.runInAsyncScope(run) ?? run());
     } catch (error) {
       context.report('An unsafe request could not invalidate its target', error);
     }

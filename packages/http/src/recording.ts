@@ -1,7 +1,7 @@
 /*
  * Runs the handler, and makes an entry of its response. The response is copied as the handler gave it, before
- * outer middleware compresses it. It is judged again once its head has gone, because that is when a session
- * middleware adds its cookie. Nothing here waits for the client to read.
+ * outer middleware compresses it. It is judged once its head has gone, because that is when a session
+ * middleware adds its cookie, or a hook its `Vary`. Nothing here waits for the client to read.
  */
 import { createHash } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
@@ -10,12 +10,29 @@ import { applyConditions, setCacheStatus } from './answers';
 import type { Context } from './context';
 import type { Exchange } from './exchange';
 import { textOf, type Fields } from './protocol/fields';
-import { changedHeaders, forbidsStoring, initialAgeOf, lifeOf, varyOf } from './protocol/response';
+import {
+  changedHeaders,
+  extendsEarlier,
+  initialAgeOf,
+  lifeOf,
+  varyOf,
+  withLatePolicy,
+} from './protocol/response';
 import { leadsToItself, targetTags, variantOf } from './protocol/target';
 import type { StoredResponse } from './stored-response';
 
 /** Without a note, nodes would queue for one another's runs of a handler whose responses are never shared. */
 const NOTE_LIFE = 5000;
+
+/** A response as the handler gave it. */
+interface Copy {
+  readonly status: number;
+  readonly time: number;
+  readonly headers: Fields;
+  readonly body: Buffer;
+  readonly life: number;
+  readonly tags: readonly string[];
+}
 
 const underWay = new WeakMap<ServerResponse, Recording>();
 
@@ -39,21 +56,21 @@ export class Recording {
     const { raw } = exchange;
     const result = new Promise<StoredResponse | undefined>((resolve) => (this.resolve = resolve));
     const before = exchange.headers();
-    let entry: StoredResponse | undefined;
+    let copy: Copy | undefined;
     let status: number | undefined;
     underWay.set(raw, this);
     if (raw.destroyed) this.abandon();
     raw.once('close', () => this.abandon());
     afterHead(raw, () => {
-      const isSound = raw.statusCode === status && !forbidsStoring(exchange.headers(), this.isPerUser);
-      if (entry && isSound) this.end(entry);
+      const entry = copy && raw.statusCode === status && this.entryOf(before, copy);
+      if (entry) this.end(entry);
       else this.decline();
     });
     exchange.run((body) => {
       if (this.isOver) return;
       setCacheStatus(exchange, cacheStatus);
       if (!body) return this.decline();
-      if (body.length <= this.context.maxBodySize) entry = this.entryOf(before, body);
+      if (body.length <= this.context.maxBodySize) copy = this.copyOf(body);
       status = raw.statusCode = applyConditions(exchange, raw.statusCode);
     });
     return result;
@@ -77,19 +94,35 @@ export class Recording {
   }
 
   /** Also gives the response the `Date` and the `ETag` that its hits will have. */
-  private entryOf(before: Fields, body: Buffer): StoredResponse | undefined {
-    const { exchange, context, isPerUser } = this;
-    const { asked } = exchange;
+  private copyOf(body: Buffer): Copy | undefined {
+    const { exchange, context } = this;
     const [status, time, given] = [exchange.raw.statusCode, context.clock.date(), exchange.headers()];
     if (!given['date']) exchange.setHeader('date', new Date(time).toUTCString());
     // Weak, since outer middleware may encode the same body in several ways.
     if (status === 200 && !given['etag'])
       exchange.setHeader('etag', `W/"${createHash('sha256').update(body).digest('base64url')}"`);
     const headers = exchange.headers();
-    const life = forbidsStoring(headers, isPerUser) ? 0 : lifeOf(status, headers, isPerUser, context.maxAge);
+    const life = lifeOf(status, headers, this.isPerUser, context.maxAge);
+    try {
+      return life > 0 ? { status, time, headers, body, life, tags: exchange.tags() } : undefined;
+    } catch (error) {
+      context.report('The tags option threw, so a response was not stored', error);
+      return undefined;
+    }
+  }
+
+  private entryOf(before: Fields, copy: Copy): StoredResponse | undefined {
+    const { status, time, body } = copy;
+    const { exchange, context, isPerUser } = this;
+    const { asked } = exchange;
+    const sent = exchange.headers();
+    const headers = withLatePolicy(copy.headers, sent);
+    const age = initialAgeOf(headers, time);
+    const life = Math.min(copy.life, lifeOf(status, sent, isPerUser, context.maxAge)) - age * 1000;
     const location = textOf(headers, 'location');
     const isCutShort = Number(headers['content-length'] ?? body.length) !== body.length;
-    if (!(life > 0) || isCutShort || (location && leadsToItself(asked, location))) return undefined;
+    const isLoop = location && leadsToItself(asked, location);
+    if (!(life > 0) || isCutShort || isLoop || extendsEarlier(before, headers)) return undefined;
     const vary = varyOf(headers);
     const response = {
       status,
@@ -98,13 +131,8 @@ export class Recording {
       vary,
       variant: variantOf(asked, vary),
       time,
-      age: initialAgeOf(headers),
+      age,
     };
-    try {
-      return { v: 1, tags: targetTags(asked).concat(exchange.tags()), life, response };
-    } catch (error) {
-      context.report('The tags option threw, so a response was not stored', error);
-      return undefined;
-    }
+    return { v: 1, tags: targetTags(asked).concat(copy.tags), life, response };
   }
 }

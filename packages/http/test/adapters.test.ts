@@ -1,9 +1,12 @@
-import { startCache, namespace, useRedis } from '@cacheweave/harness/applications';
+import { LayeredCache, withTenant } from '@cacheweave/core';
+import { startCache, startShop, namespace, useRedis } from '@cacheweave/harness/applications';
 import { eventually } from '@cacheweave/harness/gate';
 import { startRedis } from '@cacheweave/harness/redis';
+import { HttpCaching, ResponseCache, type StoredResponse } from '@cacheweave/http';
 import compression from 'compression';
 import express, { type Request, type Response } from 'express';
 import Fastify from 'fastify';
+import { EventEmitter, once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
@@ -74,8 +77,8 @@ test("a hit passes a Fastify route's hooks, and follows its config", async () =>
     { preHandler: async ({ headers }, reply) => (headers['x-key'] ? undefined : reply.code(401).send('no')) },
     handler,
   );
-  site.get('/off', { config: { cache: false } }, handler);
-  site.get('/own', { config: { cache: { user: () => 'a' } } }, handler);
+  site.get('/off', { config: { cacheweave: false } }, handler);
+  site.get('/own', { config: { cacheweave: { user: () => 'a' } } }, handler);
   await site.ready();
   const { body } = await listen(site.server);
   const all = async () => [
@@ -86,6 +89,76 @@ test("a hit passes a Fastify route's hooks, and follows its config", async () =>
   ];
   expect([await all(), await all()].flat().join('')).toBe('(1)(no)(2)(3)(1)(no)(4)(3)');
 });
+
+test.each([401, 302])(
+  'a Fastify hook that answers an unsafe request with %s stops its handler',
+  async (status) => {
+    const { pages, caching } = await startPages();
+    const site = Fastify();
+    await site.register(caching.fastify(pages));
+    let runs = 0;
+    site.delete(
+      '/',
+      { preHandler: async (_request, reply) => void reply.code(status).send('no') },
+      async () => ++runs,
+    );
+    await site.ready();
+    const answer = await (await listen(site.server)).ask('/', {}, 'DELETE');
+    expect([answer.status, runs]).toEqual([status, 0]);
+  },
+);
+
+test('a hit passes a hook that a later Fastify plugin adds to the route', async () => {
+  const { pages, caching } = await startPages();
+  const site = Fastify();
+  await site.register(caching.fastify(pages, { maxAge: '1m' }));
+  const guard = async ({ headers }: any, reply: any) =>
+    headers['x-key'] ? undefined : reply.code(403).send('no');
+  site.addHook('onRoute', (route) => void (route.preHandler = [route.preHandler ?? [], guard].flat()));
+  let runs = 0;
+  site.get('/', async () => `secret ${++runs}`);
+  await site.ready();
+  const { body } = await listen(site.server);
+  const key = { 'x-key': '1' };
+  expect([await body('/', key), await body('/'), await body('/', key)]).toEqual([
+    'secret 1',
+    'no',
+    'secret 1',
+  ]);
+});
+
+test.each(['node', 'fastify'])(
+  "on %s, an answer from outside the request's context invalidates for its tenant",
+  async (kind) => {
+    @ResponseCache('tenantPages', { tenantScoped: true })
+    class TenantPages extends LayeredCache<string, StoredResponse> {}
+    const app = await startShop([TenantPages, HttpCaching], '');
+    const [caching, pages] = [app.get(HttpCaching), app.get(TenantPages)];
+    const puts = new EventEmitter();
+    let runs = 0;
+    const answer = (method: string | undefined, send: (body: string) => unknown) =>
+      void (method === 'GET' ? send(`${++runs}`) : puts.emit('put', send));
+    const listener = caching.node(
+      pages,
+      ({ method }, response) => answer(method, (body) => response.end(body)),
+      { maxAge: '1m' },
+    );
+    const site = Fastify();
+    await site.register(caching.fastify(pages, { maxAge: '1m' }));
+    site.addHook('onRequest', (_request, _reply, done) => withTenant('a', done));
+    site.all('/', ({ method }, reply) => answer(method, (body) => reply.send(body)));
+    await site.ready();
+    const { body } = await listen(
+      kind === 'fastify'
+        ? site.server
+        : createServer((...both) => void withTenant('a', () => listener(...both))),
+    );
+    expect([await body(), await body()]).toEqual(['1', '1']);
+    const put = body('/', {}, 'PUT');
+    (await once(puts, 'put'))[0]('done');
+    expect([await put, await body(), app.logs]).toEqual(['done', '2', []]);
+  },
+);
 
 test('requests are answered when Redis has died', async () => {
   const server = await startRedis();

@@ -41,7 +41,7 @@ describe.each(FRAMEWORKS)('on %s', (framework) => {
     });
 
     test('is kept for as long as it says, and else for maxAge', async () => {
-      const expires = { date: MODIFIED, expires: 'Wed, 01 Jan 2020 00:00:07 GMT' };
+      const expires = { date: '', expires: '' };
       const kinds = [
         control('max-age=1, S-MAXAGE=5'),
         control('max-age="6", must-revalidate, proxy-revalidate'),
@@ -51,10 +51,48 @@ describe.each(FRAMEWORKS)('on %s', (framework) => {
       const site = await start(({ url }) => ({ headers: kinds[Number(url!.slice(1))] }), {
         options: { maxAge: '8s' },
       });
+      const at = (seconds: number) => new Date(site.clock.date() + seconds * 1000).toUTCString();
+      Object.assign(expires, { date: at(-3), expires: at(7) });
       for (const index of kinds.keys()) {
         await site.ask(`/${index}`);
         expect((await site.ask(`/${index}`)).cache).toBe(`Cacheweave; hit; ttl=${5 + index}`);
       }
+    });
+
+    test.each([{ expires: '3600' }, { ...FRESH, date: 'Sat, 01 Jan 1966 00:00:00 GMT' }])(
+      'is not kept with %j, which has expired',
+      async (headers) => {
+        const site = await start(() => ({ headers: headers }), { options: { maxAge: '1m' } });
+        expect([await site.body(), await site.body()]).toEqual(['1', '2']);
+      },
+    );
+
+    test('for a user is kept for its s-maxage', async () => {
+      const headers = control('private, max-age=3600, s-maxage=5');
+      const site = await start(() => ({ headers }), { options: { user: () => 'ada' } });
+      await site.ask();
+      expect((await site.ask()).cache).toBe('Cacheweave; hit; ttl=5');
+    });
+
+    test('follows a Vary that is set as its head goes out', async () => {
+      const site = await start(undefined, { late: { vary: 'x-shop' } });
+      const of = (shop: string) => site.body('/', { 'x-shop': shop });
+      expect([await of('a'), await of('b'), await of('a'), await of('b')]).toEqual(['1', '2', '1', '2']);
+    });
+
+    test('follows a lifetime that is set as its head goes out', async () => {
+      const site = await start(undefined, { late: control('max-age=0') });
+      expect([await site.body(), await site.body()]).toEqual(['1', '2']);
+    });
+
+    test('is not kept if it adds to a header of earlier middleware', async () => {
+      const early = ({ headers }: any) => ({ link: `</${headers['x-id']}>` });
+      const site = await start(
+        (request) => ({ headers: { ...FRESH, link: `${early(request).link}, </2>` } }),
+        { early },
+      );
+      await site.ask('/', { 'x-id': 'ada' });
+      expect((await site.ask('/', { 'x-id': 'bob' })).headers.link).toBe('</bob>, </2>');
     });
 
     test('answers conditional requests, also the one that filled it', async () => {

@@ -1,7 +1,7 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Context } from '../context';
 import { askedBy, type Exchange } from '../exchange';
-import { invalidateOnAnswer } from '../invalidation';
+import { invalidateOnAnswer, rememberCaller } from '../invalidation';
 import { Lookup } from '../lookup';
 import { refuse, type HttpCachingOptions } from '../options';
 import { fieldsOf } from '../protocol/fields';
@@ -26,9 +26,10 @@ type Options = HttpCachingOptions<Request, Reply>;
 type Done = (error?: null, payload?: unknown) => void;
 
 interface Instance {
+  after(callback: (error: unknown, done: (error: unknown) => void) => void): unknown;
   addHook(
     name: 'onRoute',
-    hook: (route: { preHandler?: unknown; config?: { cache?: unknown } }) => void,
+    hook: (this: Instance, route: { preHandler?: unknown; config?: { cacheweave?: unknown } }) => void,
   ): void;
   addHook(name: 'onRequest', hook: (request: Request, reply: Reply, done: Done) => void): void;
   addHook(name: 'onSend', hook: (request: Request, reply: Reply, payload: unknown, done: Done) => void): void;
@@ -49,17 +50,23 @@ export function fastifyPlugin(
       invalidateOnAnswer(outer, { asked: askedBy(request.raw, request.originalUrl), raw });
       done();
     });
-    fastify.addHook('onRoute', (route) => {
-      const own = route.config?.cache ?? {};
-      if (own === false) return;
-      if (typeof own !== 'object')
-        refuse("A route's config.cache is not valid.", 'give it options, or false.');
+    fastify.addHook('onRoute', function (route) {
+      const own = route.config?.cacheweave ?? {};
+      if (own !== false && typeof own !== 'object')
+        refuse("A route's config.cacheweave is not valid.", 'give it options, or false.');
       const options = { ...shared, ...own };
       const context = contextOf(options);
-      const look = (request: Request, reply: Reply, done: Done) =>
-        void new Lookup(context, exchangeOf(request, reply, options, filters, done)).answer();
-      // Last, so that no hit gets past a hook that authorizes.
-      route.preHandler = [route.preHandler ?? [], look].flat();
+      const look = (request: Request, reply: Reply, done: Done) => {
+        const exchange = exchangeOf(request, reply, options, filters, done);
+        rememberCaller(exchange);
+        if (own === false) done();
+        else void new Lookup(context, exchange).answer();
+      };
+      // Last, also of those that other plugins add, so that no hit gets past a hook that authorizes.
+      this.after((error, done) => {
+        route.preHandler = [route.preHandler ?? [], look].flat();
+        done(error);
+      });
     });
     fastify.addHook('onSend', (_request, reply, payload, done) => {
       const filter = filters.get(reply);

@@ -25,11 +25,17 @@ export function holdOutput(response: ServerResponse, task: () => Promise<void>):
       if (!mustWait && !held) return original(...args);
       if (!response.headersSent) fixHead(response, name === 'end' ? bodyOf(args) : undefined);
       const turn: Promise<unknown> = Promise.all([held, mustWait && task()])
-        .then(() => original(...args))
+        .then(() => {
+          if (name === 'end') Reflect.deleteProperty(response, 'writableEnded');
+          return original(...args);
+        })
         .then((result) => release(turn, result))
         // The handler is no longer there to be thrown at.
         .catch((error: unknown) => response.destroy(error as Error));
       held = turn;
+      // By this Fastify knows that a hook has answered, and that the handler must not run.
+      if (name === 'end')
+        Object.defineProperty(response, 'writableEnded', { value: true, configurable: true });
       if (name === 'write') heldBytes += bodyOf(args)?.length ?? 0;
       return name === 'end' ? response : heldBytes < MAX_HELD;
     });

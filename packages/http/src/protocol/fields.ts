@@ -40,3 +40,9 @@ export function directivesOf(fields: Fields): Map<string, string> {
 export function secondsOf(text: string | undefined): number | undefined {
   return text !== undefined && /^\d+$/.test(text) ? Number(text) : undefined;
 }
+
+/** `Date.parse` alone would take a bare number for a year, and the form without a zone for local time. */
+export function dateOf(fields: Fields, name: string): number {
+  const text = textOf(fields, name) ?? '';
+  return /\d\d:\d\d:\d\d/.test(text) ? Date.parse(text.endsWith('GMT') ? text : `${text} GMT`) : NaN;
+}

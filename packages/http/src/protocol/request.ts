@@ -1,5 +1,5 @@
 import type { Asked } from '../exchange';
-import { directivesOf, membersOf, namesIn, secondsOf, textOf, type Fields } from './fields';
+import { dateOf, directivesOf, membersOf, namesIn, secondsOf, textOf, type Fields } from './fields';
 
 /** Only the handler can answer a request that has one of these. A body is no part of the key. */
 const FOR_THE_HANDLER = ['range', 'if-match', 'if-unmodified-since', 'upgrade', 'transfer-encoding'];
@@ -52,10 +52,4 @@ export function isNotModified({ headers }: Asked, status: number, response: Fiel
     return membersOf(headers, 'if-none-match').some((tag) => tag === '*' || opaque(tag) === own);
   }
   return dateOf(response, 'last-modified') <= dateOf(headers, 'if-modified-since');
-}
-
-/** `Date.parse` alone would take a bare number for a year, and the form without a zone for local time. */
-function dateOf(fields: Fields, name: string): number {
-  const text = textOf(fields, name) ?? '';
-  return /\d\d:\d\d:\d\d/.test(text) ? Date.parse(text.endsWith('GMT') ? text : `${text} GMT`) : NaN;
 }
