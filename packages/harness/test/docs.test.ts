@@ -86,5 +86,6 @@ test('the errors page lists exactly the codes of the source', () => {
     new Set(text.match(new RegExp(`(?<=${quote})[A-Z]+(_[A-Z]+)+(?=${quote})`, 'g')));
   const used = codesIn(sources.map(read).join(), "'");
   used.delete('RESOURCE_EXHAUSTION'); // The yaml library's own.
+  used.delete('SERVER_ERROR'); // A reply of Memcached.
   expect(codesIn(read('docs/errors.md'), '`')).toEqual(used);
 });

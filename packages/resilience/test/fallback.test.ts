@@ -75,9 +75,22 @@ test('logs the kind of error that it hides, without its message, once a minute f
   await subject.run(fail);
   const fields = { level: 'warn', code: 'FALLBACK_USED', policy: 'resilient.fallback.default' };
   expect(app.logs).toEqual([
-    { ...fields, message: 'Subject.run failed with TypeError E_AUTH, so spare answers in its place.' },
-    { ...fields, message: 'Subject.other failed with a thrown string, so spare answers in its place.' },
-    { ...fields, message: 'Subject.run failed with Error, so spare answers in its place.', repeats: 2 },
+    {
+      ...fields,
+      method: 'Subject.run',
+      message: 'Subject.run failed with TypeError E_AUTH, so spare answers in its place.',
+    },
+    {
+      ...fields,
+      method: 'Subject.other',
+      message: 'Subject.other failed with a thrown string, so spare answers in its place.',
+    },
+    {
+      ...fields,
+      method: 'Subject.run',
+      message: 'Subject.run failed with Error, so spare answers in its place.',
+      repeats: 2,
+    },
   ]);
 });
 

@@ -159,7 +159,7 @@ function checkKeySpaces(sites: readonly CacheSite[]): Problem[] {
       .map((names) => ({
         code: 'KEY_SPACE_SHARED',
         message: `${names.join(' and ')} read ${cache.name} with the same keys, so each could get the other's results.`,
-        fix: 'give each its own cache, or a key option that tells them apart (it can read `this`). If they do return the same values, say so with an explicit key.',
+        fix: 'give each its own cache, or a key option that tells them apart (it can read `this`). If they do return the same values, give each a key option of its own, not an inherited one.',
       })),
   );
 }
